@@ -1,0 +1,1 @@
+"""Cuts and graphs as Arrow batches, shared by all workers."""

@@ -1,0 +1,1 @@
+"""Global optima of nonconvex mixed-integer quadratic programs."""

@@ -1,0 +1,51 @@
+"""A model as arrays, exactly as the user gave it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cutpool.arrays import Bools, Floats, Ints
+from workers.form import Sos
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Optimise cost'z + constant subject to row_lower <= rows z <= row_upper and bounds on x.
+
+    z is x followed by one column for each monomial of degree two or more.
+    """
+
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    semicontinuous: Bools  # zero is allowed as well as the interval
+    # int64, shape (p, d) with d >= 2: each row is ascending variables, then -1 as padding.
+    # Rows are distinct and in lexicographic order.
+    monomials: Ints
+    cost: Floats
+    constant: float
+    maximize: bool
+    rows: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    sos: tuple[Sos, ...]
+    names: tuple[str, ...]
+    row_names: tuple[str, ...]
+    start: Floats | None = None  # a starting point that came with the model; NaN where unset
+
+    @property
+    def n(self) -> int:
+        return len(self.lower)
+
+    @property
+    def m(self) -> int:
+        return len(self.row_lower)
+
+    def lift(self, x: Floats) -> Floats:
+        return np.concatenate([x, np.append(x, 1.0)[self.monomials].prod(axis=1)])
+
+    def objective(self, x: Floats) -> float:
+        return float(self.cost @ self.lift(x)) + self.constant

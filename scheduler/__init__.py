@@ -1,0 +1,1 @@
+"""Who works on what: the ledger of open subtrees, its executors and checkpoints."""

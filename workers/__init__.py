@@ -1,0 +1,1 @@
+"""What happens inside a subtree: relaxations, cuts, tightening, branching, heuristics."""

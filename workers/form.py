@@ -1,0 +1,191 @@
+"""The standard form: a minimisation that is linear in z = (x, the products x[i] * x[j])."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cutpool.arrays import Bools, Floats, Ints
+from workers.tolerances import FEASIBILITY
+
+
+@dataclass(frozen=True, eq=False)
+class Sos:
+    """At most `kind` (1 or 2) of the variables are nonzero, and those are neighbours."""
+
+    kind: int
+    variables: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """min cost'z + constant, subject to row_lower <= rows z <= row_upper and lower <= x <= upper.
+
+    Column n + k of z is the product of the two variables pairs[k]. Bounds may be infinite.
+    """
+
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    pairs: Ints  # int64, shape (p, 2): distinct, with i <= j, in lexicographic order
+    cost: Floats
+    constant: float
+    rows: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    sos: tuple[Sos, ...] = ()
+    names: tuple[str, ...] = ()  # for messages; may be empty
+
+    @staticmethod
+    def from_objective(
+        hessian: Floats | sparse.sparray,
+        linear: Floats,
+        lower: Floats,
+        upper: Floats,
+        integer: Bools | None = None,
+    ) -> StandardForm:
+        """min x'Hx/2 + linear'x over a box."""
+        matrix = sparse.csr_array(hessian, dtype=float)
+        half = sparse.csr_array(sparse.triu(matrix + matrix.T))
+        half.eliminate_zeros()
+        half.sort_indices()
+        terms = half.tocoo()
+        weights = terms.data * np.where(terms.row == terms.col, 0.25, 0.5)
+        n = len(linear)
+        return StandardForm(
+            np.array(lower, float),
+            np.array(upper, float),
+            np.zeros(n, bool) if integer is None else np.array(integer, bool),
+            np.column_stack([terms.row, terms.col]).astype(np.int64),
+            np.concatenate([linear, weights]),
+            0.0,
+            sparse.csr_array((0, n + len(weights))),
+            np.zeros(0),
+            np.zeros(0),
+        )
+
+    @property
+    def n(self) -> int:
+        return len(self.lower)
+
+    @property
+    def m(self) -> int:
+        return len(self.row_lower)
+
+    def name(self, variable: int) -> str:
+        return self.names[variable] if self.names else f"x{variable}"
+
+    def lift(self, x: Floats) -> Floats:
+        return np.concatenate([x, x[self.pairs[:, 0]] * x[self.pairs[:, 1]]])
+
+    def objective(self, x: Floats) -> float:
+        return float(self.cost @ self.lift(x)) + self.constant
+
+    def violation(self, x: Floats) -> float:
+        """The worst relative violation of a bound, row, integrality or SOS; inf for a NaN."""
+        if not np.isfinite(x).all():
+            return np.inf
+        worst = max(
+            outside(x, self.lower, self.upper).max(initial=0.0),
+            np.abs(x - np.round(x))[self.integer].max(initial=0.0),
+        )
+        if self.m:
+            activity = self.rows @ self.lift(x)
+            worst = max(worst, outside(activity, self.row_lower, self.row_upper).max())
+        return float(max([worst, *(sos_violation(group, x) for group in self.sos)]))
+
+    def is_feasible(self, x: Floats) -> bool:
+        return self.violation(x) <= FEASIBILITY
+
+    def quadratic_part(self, weights: Floats) -> sparse.csr_array:
+        """The symmetric H with x'Hx/2 equal to the weighted sum of the products."""
+        half = sparse.csr_array((weights, tuple(self.pairs.T)), shape=(self.n, self.n))
+        hessian = sparse.csr_array(half + half.T)
+        hessian.eliminate_zeros()
+        return hessian
+
+    @cached_property
+    def hessian(self) -> sparse.csr_array:
+        return self.quadratic_part(self.cost[self.n :])
+
+    @cached_property
+    def is_quadratic_row(self) -> Bools:
+        return np.diff(self.rows[:, self.n :].indptr) > 0
+
+    @cached_property
+    def in_product(self) -> Bools:
+        return np.bincount(self.pairs.ravel(), minlength=self.n) > 0
+
+    @cached_property
+    def in_constraint(self) -> Bools:
+        """Variables in some row or SOS. Reductions from optimality hold for the others alone."""
+        columns = np.bincount(self.rows.indices, minlength=len(self.cost)) > 0
+        used = columns[: self.n].copy()
+        used[self.pairs[columns[self.n :]].ravel()] = True
+        for group in self.sos:
+            used[group.variables] = True
+        return used
+
+    @cached_property
+    def column_terms(self) -> tuple[Ints, Ints]:
+        """For each column of z, its place (first, second) in Y = [1 x'; x X]."""
+        first = np.concatenate([np.zeros(self.n, int), self.pairs[:, 0] + 1])
+        second = np.concatenate([np.arange(self.n), self.pairs[:, 1]]) + 1
+        return first.astype(np.int32), second.astype(np.int32)
+
+    @cached_property
+    def _column_keys(self) -> Ints:
+        first, second = self.column_terms
+        return first.astype(np.int64) * (self.n + 1) + second
+
+    def columns_of(self, first: Ints, second: Ints) -> Ints:
+        """The columns of z for places of Y with first <= second; -1 where there is none."""
+        keys = np.asarray(first, np.int64) * (self.n + 1) + second
+        found = np.minimum(np.searchsorted(self._column_keys, keys), len(self.cost) - 1)
+        return np.where(self._column_keys[found] == keys, found, -1)
+
+    def with_pairs(self, extra: Ints) -> StandardForm:
+        """The same problem with further products lifted."""
+        both = np.concatenate([self.pairs, np.sort(np.reshape(extra, (-1, 2)), axis=1)])
+        keys, place = np.unique(both[:, 0] * self.n + both[:, 1], return_inverse=True)
+        if len(keys) == len(self.pairs):
+            return self
+        moved = np.concatenate([np.arange(self.n), self.n + place[: len(self.pairs)]])
+        cost = np.zeros(self.n + len(keys))
+        cost[moved] = self.cost
+        rows = sparse.csr_array(
+            (self.rows.data, moved[self.rows.indices], self.rows.indptr), shape=(self.m, len(cost))
+        )
+        pairs = np.column_stack(np.divmod(keys, self.n)).astype(np.int64)
+        return replace(self, pairs=pairs, cost=cost, rows=rows)
+
+    def with_rows(
+        self, rows: sparse.sparray | Floats, lower: Floats, upper: Floats
+    ) -> StandardForm:
+        """The problem with further rows, given over x alone or over all of z."""
+        added = sparse.csr_array(rows, dtype=float, copy=True)
+        added.resize((added.shape[0], len(self.cost)))
+        return replace(
+            self,
+            rows=sparse.csr_array(sparse.vstack([self.rows, added])),
+            row_lower=np.concatenate([self.row_lower, lower]),
+            row_upper=np.concatenate([self.row_upper, upper]),
+        )
+
+
+def outside(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    """How far each value lies outside its interval, relative to max(1, |the end it passes|)."""
+    nearest = np.minimum(np.maximum(values, lower), upper)
+    return np.maximum(np.maximum(lower - values, values - upper), 0) / np.maximum(1, abs(nearest))
+
+
+def sos_violation(group: Sos, x: Floats) -> float:
+    """The largest value outside the heaviest allowed window."""
+    size = np.abs(x[group.variables])
+    if len(size) <= group.kind:
+        return 0.0
+    start = int(np.argmax(np.convolve(size, np.ones(group.kind), "valid")))
+    return float(np.delete(size, slice(start, start + group.kind)).max())

@@ -1,0 +1,137 @@
+"""What separators, heuristics and branching rules see, and what they return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cutpool.arrays import Bools, Floats, Ints
+from cutpool.cuts import Cuts
+from workers.form import StandardForm
+from workers.protocol import Context, Solution
+from workers.tolerances import MIN_WIDTH
+
+# Checks a point of the standard form against the model as the user gave it, and returns its
+# minimised objective, or None when it is infeasible.
+Verifier = Callable[[Floats], float | None]
+
+
+@dataclass(frozen=True, eq=False)
+class RelaxedPoint:
+    """A relaxation's solution at a node. It need not be exactly feasible for that relaxation."""
+
+    form: StandardForm
+    lower: Floats  # the node's box
+    upper: Floats
+    z: Floats  # x, then the values of form.pairs
+    depth: int = 0
+    round: int = 0  # separation rounds so far at this node
+    # Y = [1 x'; x X] over all variables, where the relaxation has every product.
+    full: Floats | None = None
+    # The cuts now in the relaxation, in the model's variables, and their multipliers.
+    active: Callable[[], tuple[Cuts, Floats]] | None = None
+
+    @property
+    def x(self) -> Floats:
+        return self.z[: self.form.n]
+
+    @cached_property
+    def free(self) -> Ints:
+        """The variables of `unit`: in a product, with a finite and positive width."""
+        width = self.upper - self.lower
+        lifted = self.form.in_product if self.full is None else True
+        return np.flatnonzero(lifted & np.isfinite(width) & (width > MIN_WIDTH))
+
+    def moments(self, variables: Ints) -> tuple[Floats, Bools]:
+        """Y over 1 and these variables, and which entries are lifted; the others hold x[i]x[j]."""
+        if self.full is not None:
+            places = np.concatenate([[0], variables + 1])
+            return self.full[places][:, places], np.ones((len(places), len(places)), bool)
+        y = np.concatenate([[1.0], self.x[variables]])
+        matrix, lifted = np.outer(y, y), np.zeros((len(y), len(y)), bool)
+        lifted[0] = lifted[:, 0] = True
+        place = np.zeros(self.form.n, int)
+        place[variables] = np.arange(1, len(y))
+        i, j = place[self.form.pairs.T]
+        inside = (i > 0) & (j > 0)
+        i, j = i[inside], j[inside]
+        matrix[i, j] = matrix[j, i] = self.z[self.form.n :][inside]
+        lifted[i, j] = lifted[j, i] = True
+        return matrix, lifted
+
+    @cached_property
+    def unit(self) -> tuple[Floats, Bools]:
+        """`moments(free)` with the node's box mapped to the unit box. Dense: mind the size."""
+        matrix, lifted = self.moments(self.free)
+        shift = np.concatenate([[0.0], self.lower[self.free]])
+        width = np.concatenate([[1.0], (self.upper - self.lower)[self.free]])
+        matrix = matrix - np.outer(shift, matrix[0])
+        matrix -= np.outer(matrix[:, 0], shift)
+        return matrix / np.outer(width, width), lifted
+
+
+class Separator:
+    """Finds violated cuts. One is made for each worker, from the form, and may keep state."""
+
+    # Slow separators run once the quick ones find little, and below the root only while they pay.
+    slow = False
+
+    def __init__(self, form: StandardForm) -> None:
+        """`point.form` is this form with more pairs, so keep no column numbers from here."""
+        self.form = form
+
+    def applies(self) -> bool:
+        """Whether this form has the structure that the family needs."""
+        return True
+
+    def products(self) -> Ints:
+        """Pairs that the LP should lift for these cuts. It drops a cut on a product it lacks."""
+        return np.zeros((0, 2), np.int64)
+
+    def separate(self, point: RelaxedPoint, limit: int, context: Context) -> Cuts:
+        """About `limit` cuts at most, each valid for every feasible point in its scope."""
+        raise NotImplementedError
+
+
+class Incumbents:
+    """The one door through which a point becomes a solution."""
+
+    def __init__(self, form: StandardForm, verify: Verifier | None = None) -> None:
+        self.form = form
+        self._verify = verify
+
+    def offer(self, x: Floats, context: Context) -> bool:
+        """Round and clip x, and submit it if it is feasible and better. True when it was."""
+        form = self.form
+        x = np.clip(np.where(form.integer, np.round(x), x), form.lower, form.upper)
+        if not np.isfinite(x).all():
+            return False
+        objective: float | None = form.objective(x)
+        if objective is None or not objective < context.incumbent or not form.is_feasible(x):
+            return False
+        if self._verify is not None:
+            objective = self._verify(x)
+        if objective is None or not objective < context.incumbent:
+            return False
+        context.submit(Solution(objective, x))
+        return True
+
+
+class Heuristic:
+    """Looks for feasible points. One is made for each worker, and rations its own effort."""
+
+    def __init__(self, form: StandardForm, incumbents: Incumbents) -> None:
+        self.form = form
+        self.incumbents = incumbents
+
+    def applies(self) -> bool:
+        return True
+
+    def start(self, lower: Floats, upper: Floats, context: Context) -> None:
+        """Called before the root's relaxation, and again and again on an idle worker."""
+
+    def improve(self, point: RelaxedPoint, context: Context) -> None:
+        """Called with relaxed solutions of every node that is not yet pruned."""

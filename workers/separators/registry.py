@@ -1,0 +1,22 @@
+"""The names that `--cuts` takes. Nothing heavy is imported until a separator is made."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from workers.form import StandardForm
+    from workers.plugins import Separator
+
+# name: "module:class", under workers.separators
+SEPARATORS = {
+    "triangle": "triangle:Triangles",
+    "odd-cycle": "odd_cycle:OddCycles",
+    "zero-half": "zero_half:ZeroHalf",
+}
+
+
+def make_separator(name: str, form: StandardForm) -> Separator:
+    module, kind = SEPARATORS[name].split(":")
+    return getattr(importlib.import_module(f"workers.separators.{module}"), kind)(form)

@@ -1,0 +1,1 @@
+"""Ways to shrink a node's box."""
