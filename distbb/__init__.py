@@ -1,1 +1,38 @@
 """Global optima of nonconvex mixed-integer quadratic programs."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from distbb.shadowing import refuse_shadowed_packages
+
+refuse_shadowed_packages()
+
+from workers.version import __version__  # noqa: E402
+
+# Public name: its module, imported on first use so that the command line starts at once.
+_EXPORTS = {
+    "InputError": "distbb.errors",
+    "Model": "distbb.model",
+    "Options": "distbb.options",
+    "Result": "distbb.result",
+    "solve": "distbb.api",
+}
+__all__ = ["__version__", *_EXPORTS]
+
+if TYPE_CHECKING:
+    from distbb.api import solve as solve
+    from distbb.errors import InputError as InputError
+    from distbb.model import Model as Model
+    from distbb.options import Options as Options
+    from distbb.result import Result as Result
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _EXPORTS:
+            raise AttributeError(f"module 'distbb' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(_EXPORTS[name]), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

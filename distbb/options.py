@@ -1,0 +1,193 @@
+"""The settings of a solve, validated in one place."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from distbb.errors import InputError
+from workers.separators.registry import SEPARATORS
+from workers.tolerances import Gap
+
+METHODS = ("auto", "lp", "sdp", "support", "milp1", "milp2")
+BOUND_METHODS = ("auto", "lp", "sdp", "bqp")
+SENSES = ("minimize", "maximize")
+_MEGABYTES = {"k": 2.0**-10, "m": 1.0, "g": 2.0**10, "t": 2.0**20}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Settings for `solve`, which also takes each of them as a keyword."""
+
+    time_limit: float = math.inf  # seconds, reading and presolve included
+    node_limit: float = math.inf
+    gap: float = 1e-4  # optimal means |objective - bound| <= max(abs_gap, gap * |objective|)
+    abs_gap: float = 1e-6
+    workers: int | None = None  # None: every core; 1 never starts Ray
+    address: str | None = None  # of a running Ray cluster, or "auto"
+    seed: int = 0
+    method: str = "auto"
+    cuts: Sequence[str] | None = None  # None: chosen from the model; (): none
+    deterministic: bool = False
+    format: str | None = None  # of a file; None: by extension, else by content
+    sense: str | None = None  # "minimize" or "maximize", in place of the model's own
+    start: Any = None  # an array, a mapping from names, or a solution file; may be partial
+    checkpoint: str | None = None  # a directory or URI
+    memory_limit: float | None = None  # megabytes, or text such as "4GB"; None: from the machine
+    verbose: bool = False  # write the log and progress to stderr
+    callback: Callable[[Any], bool | None] | None = None  # gets a Progress; true stops the solve
+    separators: Sequence[type] = ()
+    heuristics: Sequence[type] = ()
+    branching_rule: Callable[..., Any] | None = None
+    debug_solution: Any = None  # a known optimum, given like `start`: fail where it is lost
+
+    def __post_init__(self) -> None:
+        for name, clean in _RULES.items():
+            object.__setattr__(self, name, clean(name, getattr(self, name)))
+
+    def updated(self, changes: Mapping[str, Any]) -> Options:
+        for name in changes:
+            one_of("option", name, [field.name for field in fields(self)])
+        return replace(self, **changes)
+
+    @property
+    def tolerance(self) -> Gap:
+        return Gap(self.gap, self.abs_gap)
+
+    @property
+    def memory_bytes(self) -> int | None:
+        return None if self.memory_limit is None else int(self.memory_limit * 2**20)
+
+
+def one_of(kind: str, value: Any, known: Iterable[str]) -> str:
+    """The value, if it is known; otherwise an error that suggests the nearest name."""
+    names = list(known)
+    if isinstance(value, str) and value in names:
+        return value
+    nearest = difflib.get_close_matches(str(value).lower(), names, n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    raise InputError(f"unknown {kind} {value!r}; {hint}")
+
+
+def _refusal(name: str, wanted: str, value: Any) -> InputError:
+    return InputError(f"{name} must be {wanted}, not {' '.join(repr(value).split())[:60]}")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _limit(name: str, value: Any) -> float:
+    if value is None:
+        return math.inf
+    if not (_is_number(value) and value >= 0):
+        raise _refusal(name, "a number, zero or more", value)
+    return float(value)
+
+
+def _tolerance(name: str, value: Any) -> float:
+    if not (_is_number(value) and 0 <= value < math.inf):
+        raise _refusal(name, "a finite number, zero or more", value)
+    return float(value)
+
+
+def _whole(name: str, value: Any, least: int = 0) -> int:
+    if not (_is_number(value) and least <= value < 2**63 and value == int(value)):
+        raise _refusal(name, f"a whole number, {least} or more", value)
+    return int(value)
+
+
+def _node_limit(name: str, value: Any) -> float:
+    unlimited = value is None or (_is_number(value) and value == math.inf)
+    return math.inf if unlimited else _whole(name, value)
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not (isinstance(value, numbers.Real) or hasattr(value, "dtype")) or value not in (0, 1):
+        raise _refusal(name, "true or false", value)
+    return bool(value)
+
+
+def _text(name: str, value: Any) -> str:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not (isinstance(text, str) and text):
+        raise _refusal(name, "some text", value)
+    return text
+
+
+def _cuts(name: str, value: Any) -> tuple[str, ...] | None:
+    if isinstance(value, str):
+        value = [part.strip() for part in value.split(",") if part.strip()]
+    if not isinstance(value, Iterable):
+        raise _refusal(name, "a list of names", value)
+    chosen = list(value)
+    if chosen == ["auto"]:
+        return None
+    if chosen == ["none"]:
+        return ()
+    return tuple(dict.fromkeys(one_of("cut family", cut, SEPARATORS) for cut in chosen))
+
+
+def _megabytes(name: str, value: Any) -> float:
+    size = value
+    if isinstance(value, str):
+        parts = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(?:i?b)?)?", value.strip().lower())
+        size = parts and float(parts[1]) * _MEGABYTES[parts[2] or "m"]
+    if not (_is_number(size) and 0 < size < math.inf):
+        raise _refusal(name, "a positive number of megabytes, or a size such as 4GB", value)
+    return float(size)
+
+
+def _function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise _refusal(name, "callable", value)
+    return value
+
+
+def _classes(name: str, value: Any) -> tuple[Any, ...]:
+    chosen = tuple(value) if isinstance(value, Iterable) else (value,)
+    if not all(map(callable, chosen)):
+        raise _refusal(name, "a list of classes", value)
+    return chosen
+
+
+def _format(name: str, value: Any) -> str:
+    from distbb.formats import FORMATS
+
+    return one_of(name, value, FORMATS)
+
+
+_Rule = Callable[[str, Any], Any]
+
+
+def _optional(rule: _Rule) -> _Rule:
+    return lambda name, value: None if value is None else rule(name, value)
+
+
+_RULES: dict[str, _Rule] = {
+    "time_limit": _limit,
+    "node_limit": _node_limit,
+    "gap": _tolerance,
+    "abs_gap": _tolerance,
+    "workers": _optional(lambda name, value: _whole(name, value, least=1)),
+    "address": _optional(_text),
+    "seed": _whole,
+    "method": lambda name, value: one_of(name, value, METHODS),
+    "cuts": _optional(_cuts),
+    "deterministic": _flag,
+    "format": _optional(_format),
+    "sense": _optional(lambda name, value: one_of(name, value, SENSES)),
+    "checkpoint": _optional(_text),
+    "memory_limit": _optional(_megabytes),
+    "verbose": _flag,
+    "callback": _optional(_function),
+    "separators": _classes,
+    "heuristics": _classes,
+    "branching_rule": _optional(_function),
+}

@@ -1,0 +1,149 @@
+"""What a solve returns. Values are in the user's sense and variables."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from distbb.text import number, percent, printable, strict_json
+from workers.tolerances import relative_gap
+
+if TYPE_CHECKING:
+    import pyarrow
+
+_VALUES_SHOWN = 10
+
+
+def _gap(objective: float | None, bound: float) -> float:
+    return math.inf if objective is None else relative_gap(objective, bound)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One moment of a solve, as a callback sees it."""
+
+    seconds: float
+    objective: float | None  # of the best point so far
+    bound: float
+    nodes: int
+    open_nodes: int
+    workers: int
+
+    @property
+    def gap(self) -> float:
+        return _gap(self.objective, self.bound)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The outcome of a solve."""
+
+    # optimal, infeasible, unbounded, time_limit, node_limit, interrupted or unproven
+    status: str
+    objective: float | None = None  # None without a feasible point
+    bound: float  # no point is better; infinite when nothing is proved, or nothing is feasible
+    x: Any = None  # an array in the model's order; for your own search, what it reported
+    names: tuple[str, ...] = ()
+    maximize: bool = False
+    nodes: int = 0
+    seconds: float = 0.0
+    workers: int = 0  # how many processed a node
+    method: str = ""
+    message: str = ""  # why the status is what it is, where that needs saying
+    log: tuple[str, ...] = ()  # what was read, what was found, and what was chosen
+    statistics: Mapping[str, float] = field(default_factory=dict)
+    busy_seconds: Mapping[str, float] = field(default_factory=dict)  # by worker
+    _samples: Sequence[Progress] = ()
+
+    @property
+    def gap(self) -> float:
+        """|objective - bound| / max(|objective|, 1e-10); inf without a point."""
+        return _gap(self.objective, self.bound)
+
+    @cached_property
+    def solution(self) -> dict[str, float] | None:
+        """The value of each variable, by name."""
+        if self.x is None or len(self.names) == 0:
+            return None
+        return dict(zip(self.names, self.x.tolist(), strict=True))
+
+    @cached_property
+    def history(self) -> pyarrow.Table:
+        """The solve over time: one row for each `Progress`."""
+        import pyarrow
+
+        kinds = {"int": pyarrow.int64()}
+        return pyarrow.table(
+            {
+                column.name: pyarrow.array(
+                    [getattr(sample, column.name) for sample in self._samples],
+                    kinds.get(str(column.type), pyarrow.float64()),
+                )
+                for column in fields(Progress)
+            }
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: plain values, with None for what does not exist."""
+        keys = ("status", "objective", "bound", "gap", "solution", "nodes", "seconds", "workers")
+        plain = {key: getattr(self, key) for key in (*keys, "method")}
+        plain["sense"] = "maximize" if self.maximize else "minimize"
+        plain["message"] = self.message or None
+        plain["statistics"] = dict(sorted(self.statistics.items()))
+        return strict_json(plain)
+
+    def write_report(self, path: Any) -> None:
+        """Write one self-contained HTML page on this solve."""
+        from distbb.report import write_report
+
+        write_report(self, path)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        facts = [
+            ("status", self.status),
+            ("objective", number(self.objective)),
+            ("bound", number(self.bound)),
+            ("gap", percent(self.gap)),
+            ("nodes", f"{self.nodes:,}"),
+            ("seconds", f"{self.seconds:.2f}"),
+            ("workers", str(self.workers)),
+            ("method", self.method),
+            ("message", printable(self.message)),
+        ]
+        return [fact for fact in facts if fact[1]]
+
+    def _nonzeros(self, limit: int = _VALUES_SHOWN) -> list[tuple[str, str]]:
+        values = [(name, value) for name, value in (self.solution or {}).items() if value]
+        shown = [(printable(name), number(value)) for name, value in values[:limit]]
+        if len(values) > limit:
+            shown.append(("...", f"{len(values) - limit:,} more nonzero values"))
+        return shown
+
+    def __str__(self) -> str:
+        lines = [f"{label:<10} {value}" for label, value in self._facts()]
+        if self.solution:
+            values = self._nonzeros()
+            width = max((len(name) for name, _ in values), default=0)
+            lines.append(f"{'solution':<10} {'nonzero values' if values else 'all zero'}")
+            lines += [f"  {name:<{width}}  {value}" for name, value in values]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(status={self.status!r}, objective={number(self.objective)}, "
+            f"bound={number(self.bound)}, gap={percent(self.gap)}, nodes={self.nodes}, "
+            f"seconds={self.seconds:.2f})"
+        )
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th style="text-align:left">{html.escape(label)}</th>'
+            f"<td>{html.escape(value)}</td></tr>"
+            for label, value in self._facts() + self._nonzeros()
+        )
+        # These classes stop a notebook from typesetting what lies between two dollar signs.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
