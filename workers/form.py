@@ -137,15 +137,16 @@ class StandardForm:
         return first.astype(np.int32), second.astype(np.int32)
 
     @cached_property
-    def _column_keys(self) -> Ints:
+    def column_keys(self) -> Ints:
+        """For each column of z, its position in the flattened Y. They ascend."""
         first, second = self.column_terms
         return first.astype(np.int64) * (self.n + 1) + second
 
     def columns_of(self, first: Ints, second: Ints) -> Ints:
         """The columns of z for places of Y with first <= second; -1 where there is none."""
         keys = np.asarray(first, np.int64) * (self.n + 1) + second
-        found = np.minimum(np.searchsorted(self._column_keys, keys), len(self.cost) - 1)
-        return np.where(self._column_keys[found] == keys, found, -1)
+        found = np.minimum(np.searchsorted(self.column_keys, keys), len(self.cost) - 1)
+        return np.where(self.column_keys[found] == keys, found, -1)
 
     def with_pairs(self, extra: Ints) -> StandardForm:
         """The same problem with further products lifted."""

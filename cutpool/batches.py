@@ -1,0 +1,46 @@
+"""Cuts as Arrow record batches."""
+
+import numpy as np
+import pyarrow as pa
+
+from cutpool.arrays import Ints
+from cutpool.cuts import Cuts
+
+SCHEMA = pa.schema(
+    [
+        ("key", pa.uint64()),
+        ("first", pa.large_list(pa.int32())),
+        ("second", pa.large_list(pa.int32())),
+        ("coefficient", pa.large_list(pa.float64())),
+        ("rhs", pa.float64()),
+        ("family", pa.int8()),
+        ("scope", pa.int8()),
+    ]
+)
+
+
+def to_batch(cuts: Cuts, keys: Ints) -> pa.RecordBatch:
+    terms = (cuts.first, cuts.second, cuts.coefficient)
+    lists = [pa.LargeListArray.from_arrays(cuts.starts, column) for column in terms]
+    return pa.record_batch([keys, *lists, cuts.rhs, cuts.family, cuts.scope], schema=SCHEMA)
+
+
+def from_batch(batch: pa.RecordBatch) -> tuple[Cuts, Ints]:
+    """The cuts and their keys, as views of the batch's memory."""
+    offsets = batch["first"].offsets.to_numpy()
+    terms = (_view(batch[name].flatten()) for name in ("first", "second", "coefficient"))
+    rows = (_view(batch[name]) for name in ("rhs", "family", "scope"))
+    return Cuts(offsets - offsets[0], *terms, *rows), _view(batch["key"])
+
+
+def _view(column: pa.Array) -> np.ndarray:
+    # numba compiles a second copy of a kernel for read-only arrays. Nothing writes to a cut, so
+    # the flag is dropped.
+    return np.asarray(_Unflagged(column.to_numpy(zero_copy_only=True)))
+
+
+class _Unflagged:
+    def __init__(self, array: np.ndarray) -> None:
+        self._owner = array
+        interface = array.__array_interface__
+        self.__array_interface__ = {**interface, "data": (interface["data"][0], False)}
