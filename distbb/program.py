@@ -44,6 +44,13 @@ class Program:
     def m(self) -> int:
         return len(self.row_lower)
 
+    @property
+    def factors(self) -> Ints:
+        """The variables of every column of z, padded like the monomials."""
+        single = np.full((self.n, self.monomials.shape[1]), -1, np.int64)
+        single[:, 0] = np.arange(self.n)
+        return np.concatenate([single, self.monomials])
+
     def lift(self, x: Floats) -> Floats:
         return np.concatenate([x, np.append(x, 1.0)[self.monomials].prod(axis=1)])
 
