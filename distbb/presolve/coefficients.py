@@ -1,0 +1,103 @@
+"""Reductions that rewrite a row without changing the points it allows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from cutpool.arrays import Bools, Floats
+from distbb.presolve.intervals import (
+    activity,
+    entry_rows,
+    integer_columns,
+    is_binary,
+    row_maxima,
+    row_sums,
+)
+from distbb.presolve.rows import impossible_row
+from distbb.presolve.steps import Reduced
+from workers.form import StandardForm
+from workers.tolerances import FEASIBILITY, ROUNDING
+
+EXACT = 2.0**50  # whole numbers up to here are added without error
+WELL_SCALED = (2.0**-4, 2.0**10)  # a row whose largest coefficient is in here is left alone
+
+
+def integral_rows(form: StandardForm) -> Bools:
+    rows = form.rows
+    whole = (rows.data == np.round(rows.data)) & (np.abs(rows.data) < EXACT)
+    return row_sums(rows, ~(whole & integer_columns(form)[rows.indices])) == 0
+
+
+def round_sides(form: StandardForm) -> Reduced:
+    """A row of integers takes only multiples of the greatest divisor of its coefficients."""
+    if not form.m or not form.integer.any():
+        return None
+    integral = integral_rows(form)
+    row = entry_rows(form.rows)
+    inside = integral[row]
+    divisor = np.zeros(form.m, np.int64)
+    np.gcd.at(divisor, row[inside], form.rows.data[inside].astype(np.int64))
+    step = np.maximum(divisor, 1)
+    lower, upper = form.row_lower, form.row_upper
+    lower = np.where(integral, np.ceil((lower - FEASIBILITY) / step) * step + 0.0, lower)
+    upper = np.where(integral, np.floor((upper + FEASIBILITY) / step) * step, upper)
+    if (integral & (lower > upper)).any():
+        raise impossible_row(form, int((integral & (lower > upper)).argmax()))
+    if (lower == form.row_lower).all() and (upper == form.row_upper).all():
+        return None
+    return replace(form, row_lower=lower, row_upper=upper), None
+
+
+def tighten_big_m(form: StandardForm) -> Reduced:
+    """No binary needs a coefficient larger than the most by which its row can be violated."""
+    if not form.m or not is_binary(form).any():
+        return None
+    rows, span = form.rows, activity(form, form.rows)
+    capped, floored = np.isfinite(form.row_upper), np.isfinite(form.row_lower)
+    sign = np.where(capped, 1.0, -1.0)  # each row is read as sign * row <= side
+    side = np.where(capped != floored, np.where(capped, form.row_upper, -form.row_lower), 0.0)
+    most = np.where(capped, span.most, -span.least)
+    error = np.where(capped, span.most_error, span.least_error) + ROUNDING * np.abs(side)
+    excess = most - side + np.where(integral_rows(form) & (error < ROUNDING * EXACT), 0.0, error)
+    row = entry_rows(rows)
+    switch = np.append(is_binary(form), np.zeros(len(form.pairs), bool))[rows.indices]
+    # A tiny excess would shrink the row until its tolerance let every point through.
+    suitable = (capped != floored) & (excess > 1e3 * FEASIBILITY)
+    large = switch & suitable[row] & (np.abs(rows.data) > 1.001 * excess[row])
+    if not large.any():
+        return None
+    data = np.where(large, np.copysign(excess[row], rows.data), rows.data)
+    pushing = large & (sign[row] * rows.data > 0)
+    side = side - row_sums(rows, np.abs(rows.data) * pushing)
+    side += row_sums(rows, np.abs(data) * pushing)
+    lower = np.where(floored & ~capped, -side, form.row_lower)
+    upper = np.where(capped & ~floored, side, form.row_upper)
+    return _with_entries(form, data, lower, upper), None
+
+
+def scale_rows(form: StandardForm) -> Reduced:
+    """Scale by powers of two, which is exact, and never so that a row's tolerance widens."""
+    if not form.m:
+        return None
+    largest = row_maxima(form.rows)
+    largest[largest == 0] = 1.0
+    power = -np.floor(np.log2(largest))
+    # The tolerance is relative to max(1, |side|), so a row may shrink until a side reaches 1.
+    nearest = np.minimum(np.abs(form.row_lower), np.abs(form.row_upper))
+    shrink = np.maximum(power, -np.floor(np.log2(np.maximum(nearest, 1))))
+    whole = row_sums(form.rows, form.rows.data != np.round(form.rows.data)) == 0
+    power = np.where(largest < WELL_SCALED[0], np.minimum(power, 40), 0)
+    power = np.where((largest > WELL_SCALED[1]) & ~whole, shrink, power)
+    if not power.any():
+        return None
+    factor = np.ldexp(1.0, power.astype(int))
+    data = form.rows.data * factor[entry_rows(form.rows)]
+    return _with_entries(form, data, form.row_lower * factor, form.row_upper * factor), None
+
+
+def _with_entries(form: StandardForm, data: Floats, lower: Floats, upper: Floats) -> StandardForm:
+    rows = sparse.csr_array((data, form.rows.indices, form.rows.indptr), form.rows.shape)
+    return replace(form, rows=rows, row_lower=lower, row_upper=upper)

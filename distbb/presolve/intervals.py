@@ -1,0 +1,92 @@
+"""Ranges of columns and rows over the box. Plain NumPy, so that presolve compiles nothing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cutpool.arrays import Bools, Floats, Ints
+from workers.form import StandardForm
+from workers.tolerances import FEASIBILITY, ROUNDING
+
+
+def times(one: Floats, other: Floats) -> Floats:
+    """The product, with 0 * inf = 0."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where((one == 0) | (other == 0), 0.0, one * other)
+
+
+def scaled_range(weight: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    ends = times(weight, lower), times(weight, upper)
+    return np.minimum(*ends), np.maximum(*ends)
+
+
+def column_ranges(form: StandardForm) -> tuple[Floats, Floats]:
+    i, j = form.pairs.T
+    ends = (form.lower, form.upper)
+    corners = np.array([times(one[i], other[j]) for one in ends for other in ends])
+    least = corners.min(axis=0)
+    least = np.where(i == j, np.maximum(least, 0), least)
+    return np.concatenate([form.lower, least]), np.concatenate([form.upper, corners.max(axis=0)])
+
+
+def entry_rows(rows: sparse.csr_array) -> Ints:
+    return np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+
+
+def row_sums(rows: sparse.csr_array, values: Floats | Bools) -> Floats:
+    """The sum over each row of a value for each stored entry."""
+    return np.bincount(entry_rows(rows), values, rows.shape[0]).astype(float)
+
+
+def row_maxima(rows: sparse.csr_array) -> Floats:
+    largest = np.zeros(rows.shape[0])
+    np.maximum.at(largest, entry_rows(rows), np.abs(rows.data))
+    return largest
+
+
+def finite_size(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), np.abs(values), 0.0)
+
+
+def allowance(side: Floats) -> Floats:
+    """How far a row or bound with this side may be passed."""
+    return FEASIBILITY * np.maximum(1, finite_size(side))
+
+
+def is_binary(form: StandardForm) -> Bools:
+    return form.integer & (form.lower == 0) & (form.upper == 1)
+
+
+def integer_columns(form: StandardForm) -> Bools:
+    return np.concatenate([form.integer, form.integer[form.pairs].all(axis=1)])
+
+
+def in_sos(form: StandardForm) -> Bools:
+    member = np.zeros(form.n, bool)
+    for group in form.sos:
+        member[group.variables] = True
+    return member
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """The least and greatest value of each row, and bounds on their rounding errors."""
+
+    least: Floats
+    most: Floats
+    least_error: Floats
+    most_error: Floats
+
+
+def activity(form: StandardForm, rows: sparse.csr_array) -> Activity:
+    lower, upper = column_ranges(form)
+    least, most = scaled_range(rows.data, lower[rows.indices], upper[rows.indices])
+    return Activity(
+        row_sums(rows, least),
+        row_sums(rows, most),
+        ROUNDING * row_sums(rows, finite_size(least)),
+        ROUNDING * row_sums(rows, finite_size(most)),
+    )
