@@ -11,20 +11,30 @@ from workers.version import __version__  # noqa: E402
 
 # Public name: its module, imported on first use so that the command line starts at once.
 _EXPORTS = {
+    "Context": "workers.protocol",
+    "Expansion": "workers.protocol",
     "InputError": "distbb.errors",
     "Model": "distbb.model",
     "Options": "distbb.options",
     "Result": "distbb.result",
+    "Search": "workers.protocol",
+    "Solution": "workers.protocol",
+    "resume": "distbb.api",
     "solve": "distbb.api",
 }
 __all__ = ["__version__", *_EXPORTS]
 
 if TYPE_CHECKING:
+    from distbb.api import resume as resume
     from distbb.api import solve as solve
     from distbb.errors import InputError as InputError
     from distbb.model import Model as Model
     from distbb.options import Options as Options
     from distbb.result import Result as Result
+    from workers.protocol import Context as Context
+    from workers.protocol import Expansion as Expansion
+    from workers.protocol import Search as Search
+    from workers.protocol import Solution as Solution
 else:
 
     def __getattr__(name: str) -> Any:

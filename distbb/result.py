@@ -47,16 +47,17 @@ class Result:
     objective: float | None = None  # None without a feasible point
     bound: float  # no point is better; infinite when nothing is proved, or nothing is feasible
     x: Any = None  # an array in the model's order; for your own search, what it reported
-    names: tuple[str, ...] = ()
+    names: tuple[str, ...] | None = None
     maximize: bool = False
     nodes: int = 0
     seconds: float = 0.0
     workers: int = 0  # how many processed a node
     method: str = ""
     message: str = ""  # why the status is what it is, where that needs saying
+    failure: str | None = None  # the traceback of a node that no worker could expand
     log: tuple[str, ...] = ()  # what was read, what was found, and what was chosen
     statistics: Mapping[str, float] = field(default_factory=dict)
-    busy_seconds: Mapping[str, float] = field(default_factory=dict)  # by worker
+    busy_seconds: tuple[float, ...] = ()  # of each worker
     _samples: Sequence[Progress] = ()
 
     @property
@@ -67,7 +68,7 @@ class Result:
     @cached_property
     def solution(self) -> dict[str, float] | None:
         """The value of each variable, by name."""
-        if self.x is None or len(self.names) == 0:
+        if self.x is None or self.names is None:
             return None
         return dict(zip(self.names, self.x.tolist(), strict=True))
 

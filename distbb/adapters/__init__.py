@@ -1,0 +1,1 @@
+"""The interfaces that modelling tools expect of a solver."""

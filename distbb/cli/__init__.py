@@ -1,0 +1,59 @@
+"""The command line. Only what the chosen command needs is imported."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+
+from distbb.errors import InputError
+from workers.version import __version__
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code. A failure of ours leaves its traceback."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words in (["--version"], ["-v"]):
+        print(f"distbb {__version__}")
+        return 0
+    # Each worker uses one BLAS thread, and starting a pool of them only delays the import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return _dispatch(words)
+    except InputError as error:
+        return _refuse(str(error))
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _dispatch(words: list[str]) -> int:
+    if "-AMPL" in words:
+        from distbb.adapters.ampl import serve
+
+        return serve(words)
+
+    import click
+
+    from distbb.cli.group import commands
+
+    try:
+        return commands.main(words, prog_name="distbb", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return BAD_INPUT
+    except click.ClickException as error:
+        return _refuse(error.format_message())
+    except click.Abort:
+        return INTERRUPTED
+
+
+def _refuse(cause: str) -> int:
+    from distbb.text import printable
+
+    print(f"distbb: {printable(cause)}", file=sys.stderr)
+    return BAD_INPUT

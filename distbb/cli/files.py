@@ -1,0 +1,63 @@
+"""The commands `check` and `convert`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from distbb.cli import flags
+from distbb.cli.output import print_json, refuse_unwritable
+from distbb.options import Options
+from distbb.text import number, printable
+
+
+@click.command()
+@click.argument("file")
+@click.argument("solution")
+@flags.model
+@flags.as_json
+def check(file: str, solution: str, as_json: bool, **settings: Any) -> int:
+    """Check the point in SOLUTION against FILE; exit 1 if it is infeasible."""
+    import numpy as np
+
+    from distbb.checking import check_point
+    from distbb.formats.solution import read_solution
+    from distbb.loading import load
+
+    program = load(file, Options(**flags.given(settings)))
+    point = read_solution(solution, program)
+    unset = np.isnan(point)  # most solvers list the nonzero values alone
+    found = check_point(program, np.where(unset, 0.0, point))
+    if as_json:
+        print_json(
+            {
+                "feasible": found.feasible,
+                "objective": found.objective,
+                "violation": found.violation,
+                "place": found.place if found.violation else None,
+                "unset": int(unset.sum()),
+            }
+        )
+    else:
+        place = f", in {printable(found.place)}" if found.violation else ""
+        print("feasible" if found.feasible else "infeasible")
+        print(f"objective  {number(found.objective)}\nviolation  {found.violation:.3g}{place}")
+        if unset.any():
+            print(f"unset      {unset.sum():,} of {program.n:,} variables, taken as 0")
+    return 0 if found.feasible else 1
+
+
+@click.command()
+@click.argument("source", metavar="IN")
+@click.argument("target", metavar="OUT")
+@flags.model
+@click.option("--to", metavar="F", help="The format of OUT. Default: by extension; lp for '-'.")
+def convert(source: str, target: str, to: str | None, **settings: Any) -> None:
+    """Write the model in IN to OUT, in another format."""
+    from distbb.formats import write
+    from distbb.loading import load
+
+    options, written = Options(**flags.given(settings)), Options(format=to).format
+    refuse_unwritable(target, source=source)
+    write(load(source, options), target, written or ("lp" if target == "-" else None))

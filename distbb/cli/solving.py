@@ -1,0 +1,133 @@
+"""The commands `solve`, `resume` and `bound`."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from distbb.cli import INTERRUPTED, flags
+from distbb.cli.output import print_json, refuse_unwritable, stdout_reserved, stopping_on_sigterm
+from distbb.errors import InputError
+from distbb.options import BOUND_METHODS, METHODS, Options
+from distbb.result import Result
+from distbb.text import number
+
+if TYPE_CHECKING:
+    from distbb.program import Program
+
+
+@dataclass(frozen=True)
+class _Outputs:
+    solution: str | None
+    report: str | None
+    as_json: bool
+
+    @staticmethod
+    def take(settings: dict[str, Any], source: str | None = None) -> _Outputs:
+        outputs = _Outputs(*(settings.pop(name) for name in ("solution", "report", "as_json")))
+        if "-" in (outputs.solution, outputs.report):
+            raise InputError("--solution and --report need a file; stdout carries the result")
+        refuse_unwritable(outputs.solution, outputs.report, source=source)
+        return outputs
+
+    def deliver(self, work: Callable[[], tuple[Result, Program | None]]) -> int:
+        try:
+            with stdout_reserved(), stopping_on_sigterm():
+                result, program = work()
+        except KeyboardInterrupt:  # while the libraries were still loading
+            result, program = Result(status="interrupted", bound=-math.inf), None
+        try:
+            self._save(result, program)
+        finally:  # a full disk must not cost the result, nor a closed pipe the files
+            if result.failure:
+                print(result.failure, file=sys.stderr)
+            if self.as_json:
+                print_json(result.to_dict())
+            else:
+                print(result, flush=True)
+        return 1 if result.failure else INTERRUPTED if result.status == "interrupted" else 0
+
+    def _save(self, result: Result, program: Program | None) -> None:
+        if self.solution and program is not None and result.objective is not None:
+            from distbb.formats.solution import write_solution
+
+            write_solution(self.solution, program, result.x, result.objective)
+        elif self.solution:
+            print(f"No feasible point, so {self.solution} was not written.", file=sys.stderr)
+        if self.report:
+            result.write_report(self.report)
+
+
+@click.command()
+@click.argument("file")
+@flags.model
+@flags.limits
+@click.option("--gap", type=float, metavar="G", help="Relative gap to prove. Default: 1e-4.")
+@click.option("--abs-gap", type=float, metavar="G", help="Absolute gap to prove. Default: 1e-6.")
+@click.option("--method", metavar="M", help=f"{', '.join(METHODS)}. Default: auto.")
+@flags.cuts
+@flags.seed
+@click.option("--deterministic", is_flag=True, help="The same nodes and solution on every run.")
+@click.option("--start", metavar="FILE", help="A solution file to start from; may be partial.")
+@click.option("--checkpoint", metavar="DIR", help="Save the search here, for 'resume'.")
+@flags.outputs
+def solve(file: str, **settings: Any) -> int:
+    """Find and prove the global optimum of FILE ('-' is standard input)."""
+    outputs = _Outputs.take(settings, file)
+    options = Options(**flags.given(settings))
+
+    def work() -> tuple[Result, Program | None]:
+        from distbb.pipeline import Pipeline
+
+        pipeline = Pipeline(options)
+        return pipeline.solve(file), pipeline.program
+
+    return outputs.deliver(work)
+
+
+@click.command()
+@click.argument("directory", metavar="DIR")
+@flags.limits
+@flags.outputs
+def resume(directory: str, **settings: Any) -> int:
+    """Continue the solve that was saved with --checkpoint DIR."""
+    outputs = _Outputs.take(settings)
+
+    def work() -> tuple[Result, Program | None]:
+        from distbb.api import reopen
+
+        pipeline, saved = reopen(directory, flags.given(settings))
+        return pipeline.resume(saved), pipeline.program
+
+    return outputs.deliver(work)
+
+
+@click.command()
+@click.argument("file")
+@flags.model
+@click.option(
+    "--method", metavar="M", default="auto", help=f"{', '.join(BOUND_METHODS)}. Default: auto."
+)
+@flags.cuts
+@flags.time_limit
+@flags.seed
+@flags.as_json
+@flags.quiet
+def bound(file: str, method: str, as_json: bool, **settings: Any) -> None:
+    """Compute the root bound of FILE alone: no presolve, no branching."""
+    options = Options(**flags.given(settings))
+
+    from distbb.bounding import bound_of
+
+    with stdout_reserved():
+        facts = bound_of(file, method, options)
+    if as_json:
+        print_json(facts)
+    else:
+        print(f"bound      {number(facts['bound'])}")
+        print(f"method     {facts['method']}\nseconds    {facts['seconds']:.2f}")

@@ -1,0 +1,148 @@
+"""The sections of the report. Every text that came from a model passes through `_text`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from html import escape
+from importlib import resources
+
+from distbb.report.charts import step_chart
+from distbb.result import Result
+from distbb.text import number, printable
+from workers.version import __version__
+
+_VALUES_SHOWN = 200
+_WORKERS_SHOWN = 64
+_CUT_COUNTS = ("found", "reused", "binding")
+_BEFORE_SEARCH = ("read", "presolve", "plan", "start")
+
+
+def page(result: Result) -> str:
+    style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
+    samples = result._samples
+    values = {
+        "incumbent": [(each.seconds, each.objective) for each in samples],
+        "bound": [(each.seconds, each.bound) for each in samples],
+    }
+    open_nodes = {"open nodes": [(each.seconds, each.open_nodes) for each in samples]}
+    sections = {
+        "Log": _log(result),
+        "Incumbent and bound": step_chart(values, height=320),
+        "Open nodes": step_chart(open_nodes, height=190, counts=True),
+        "Workers": _workers(result),
+        "Cuts": _cuts(result),
+        "Where the time went": _phases(result),
+        "Solution": _solution(result),
+        "Statistics": _statistics(result),
+    }
+    facts = "".join(
+        f"<div><dt>{label}</dt><dd>{_text(value)}</dd></div>" for label, value in result._facts()
+    )
+    body = "\n".join(
+        f"<section><h2>{heading}</h2>{content}</section>" for heading, content in sections.items()
+    )
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>distbb: {_text(result.status)}</title>
+<style>{style}</style>
+</head>
+<body>
+<h1>distbb report</h1>
+<dl>{facts}</dl>
+{body}
+<footer>distbb {__version__}</footer>
+</body>
+</html>
+"""
+
+
+def _text(value: str) -> str:
+    return escape(printable(value))
+
+
+def _note(text: str) -> str:
+    return f'<p class="none">{text}</p>'
+
+
+def _table(
+    headings: Sequence[str], rows: Sequence[Sequence[str]], bars: Sequence[float] = ()
+) -> str:
+    """`bars` gives each row a bar of that share of the full width."""
+    lines = ["".join(f"<th>{heading}</th>" for heading in [*headings, *[""] * bool(bars)])]
+    for index, row in enumerate(rows):
+        lines.append("".join(f"<td>{_text(cell)}</td>" for cell in row))
+        if bars:
+            lines[-1] += f'<td class="bar"><div style="width:{min(bars[index], 1):.1%}"></div></td>'
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _log(result: Result) -> str:
+    lines = [*result.log, *(result.failure or "").splitlines()]
+    return "<pre>" + "\n".join(map(_text, lines)) + "</pre>" if lines else _note("Empty.")
+
+
+def _workers(result: Result) -> str:
+    if not result.busy_seconds:
+        return _note("No worker was needed.")
+    shares = [busy / max(result.seconds, 1e-9) for busy in result.busy_seconds]
+    rows = [
+        (str(worker), f"{busy:.2f}", f"{share:.0%}")
+        for worker, (busy, share) in enumerate(zip(result.busy_seconds, shares, strict=True))
+    ]
+    table = _table(("worker", "busy seconds", "of the run"), rows, shares)
+    if len(rows) <= _WORKERS_SHOWN:
+        return table
+    mean = sum(shares) / len(shares)
+    return _folded(f"{len(rows):,} workers, busy for {mean:.0%} of the run on average", table)
+
+
+def _under(result: Result, prefix: str) -> dict[str, float]:
+    statistics = result.statistics.items()
+    return {key.removeprefix(prefix): value for key, value in statistics if key.startswith(prefix)}
+
+
+def _cuts(result: Result) -> str:
+    counts = [_under(result, f"cuts.{kind}.") for kind in _CUT_COUNTS]
+    families = sorted(
+        {family for kind in counts for family, amount in kind.items() if amount},
+        key=lambda family: (-counts[0].get(family, 0), family),
+    )
+    if not families:
+        return _note("No cuts were used.")
+    rows = [(name, *(f"{kind.get(name, 0):,.0f}" for kind in counts)) for name in families]
+    return _table(("family", "found", "reused from the pool", "binding"), rows)
+
+
+def _phases(result: Result) -> str:
+    seconds = {name: spent for name, spent in _under(result, "seconds.").items() if spent >= 5e-4}
+    if not seconds:
+        return _note("No phase took a millisecond.")
+    order = [name for name in _BEFORE_SEARCH if name in seconds]
+    order += sorted(seconds.keys() - order, key=lambda name: -seconds[name])
+    longest = max(seconds.values())
+    rows = [(name, f"{seconds[name]:.3f}") for name in order]
+    bars = [seconds[name] / longest for name in order]
+    return _table(("phase", "seconds, over all workers"), rows, bars)
+
+
+def _solution(result: Result) -> str:
+    if result.solution is None:
+        return _note("No feasible point." if result.objective is None else "See Result.x.")
+    rows = result._nonzeros(_VALUES_SHOWN)
+    if not rows:
+        return _note("Every variable is zero.")
+    table = _table(("variable", "value"), rows)
+    return table if len(rows) <= 20 else _folded("The nonzero values", table)
+
+
+def _statistics(result: Result) -> str:
+    rows = [(key, number(value, 8)) for key, value in sorted(result.statistics.items())]
+    return _folded("Every counter", _table(("name", "value"), rows))
+
+
+def _folded(summary: str, content: str) -> str:
+    return f"<details><summary>{summary}</summary>{content}</details>"
