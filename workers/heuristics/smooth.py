@@ -1,0 +1,130 @@
+"""The rows and objective as smooth functions of the variables that a box leaves free."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cutpool.arrays import Bools, Floats, Ints
+from workers.form import StandardForm, outside
+from workers.tolerances import FEASIBILITY, MIN_WIDTH
+
+
+class Terms:
+    """Every term as weight * y[first] * y[second], for y = (1, x). The objective is row m."""
+
+    def __init__(self, form: StandardForm) -> None:
+        self.form = form
+        costed = np.flatnonzero(form.cost)
+        owner = np.repeat(np.arange(form.m), np.diff(form.rows.indptr))
+        column = np.concatenate([form.rows.indices, costed])
+        self.row = np.concatenate([owner, np.full(len(costed), form.m)])
+        self.first, self.second = (places[column] for places in form.column_terms)
+        self.weight = np.concatenate([form.rows.data, form.cost[costed]])
+
+
+class Subproblem:
+    """The form over a box, without integrality, SOS, fixed variables and the rows they empty.
+
+    Its points have the free variables only. Of its m + 1 functions, the last is the objective.
+    """
+
+    def __init__(self, terms: Terms, lower: Floats, upper: Floats) -> None:
+        form = terms.form
+        is_free = upper - lower > MIN_WIDTH
+        self.free = np.flatnonzero(is_free)
+        self.n = len(self.free)
+        self.lower, self.upper, self.integer = lower[is_free], upper[is_free], form.integer[is_free]
+        self._fixed = np.where(is_free, 0.0, np.clip(0.0, lower, upper))
+        factor = np.append(1.0, self._fixed + is_free)
+        place = np.append(0, np.cumsum(is_free) * is_free)
+        weight = terms.weight * factor[terms.first] * factor[terms.second]
+        one, other = place[terms.first], place[terms.second]
+        first, second = np.minimum(one, other), np.maximum(one, other)
+        live = (second > 0) & (weight != 0)
+        constant = np.bincount(terms.row, weight * (second == 0), form.m + 1).astype(float)
+        constant[-1] += form.constant
+        kept = np.bincount(terms.row[live], minlength=form.m + 1) > 0
+        kept[-1] = True
+        missed = outside(constant[:-1], form.row_lower, form.row_upper)[~kept[:-1]]
+        self.impossible = bool(missed.max(initial=0.0) > FEASIBILITY)
+        self.row_lower, self.row_upper = form.row_lower[kept[:-1]], form.row_upper[kept[:-1]]
+        self.m = len(self.row_lower)
+        self._constant = constant[kept]
+        self._index((np.cumsum(kept) - 1)[terms.row[live]], first[live], second[live], weight[live])
+        self._last: tuple[bytes, Floats] | None = None
+
+    def _index(self, row: Ints, first: Ints, second: Ints, weight: Floats) -> None:
+        """The derivatives are linear in (1, x): one matrix gives them all."""
+        product = first > 0
+        self.size = len(weight)
+        self._products = row[product], first[product] - 1, second[product] - 1, weight[product]
+        self.is_linear = not product.any()
+        owner = np.concatenate([row, row[product]])
+        variable = np.concatenate([second, first[product]]) - 1
+        partner = np.concatenate([first, second[product]])
+        keys, entry = np.unique(owner * self.n + variable, return_inverse=True)
+        self.entry_row, self.entry_variable = np.divmod(keys, max(self.n, 1))
+        self.starts = np.searchsorted(self.entry_row, np.arange(self.m + 2))
+        weights = np.concatenate([weight, weight[product]])
+        self.slope_map = sparse.csr_array((weights, (entry, partner)), (len(keys), self.n + 1))
+        self._slopes_at_zero = np.bincount(entry, weights * (partner == 0), len(keys))
+
+    def restrict(self, full: Floats) -> Floats:
+        return np.clip(full[self.free], self.lower, self.upper)
+
+    def extend(self, x: Floats) -> Floats:
+        full = self._fixed.copy()
+        full[self.free] = x
+        return full
+
+    def slopes(self, x: Floats) -> Floats:
+        """The derivative of function entry_row[e] by variable entry_variable[e], for each e."""
+        key = x.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, self.slope_map @ np.concatenate([(1.0,), x])
+        return self._last[1]
+
+    def values(self, x: Floats) -> Floats:
+        # Exact for a quadratic: f(x) = f(0) + (f'(0) + f'(x)) x / 2.
+        parts = (self.slopes(x) + self._slopes_at_zero) * x[self.entry_variable]
+        return self._constant + np.bincount(self.entry_row, parts, self.m + 1) / 2
+
+    def gradient(self, x: Floats) -> Floats:
+        gradient, begin = np.zeros(self.n), self.starts[self.m]
+        gradient[self.entry_variable[begin:]] = self.slopes(x)[begin:]
+        return gradient
+
+    def jacobian(self, x: Floats) -> sparse.csr_array:
+        end = self.starts[self.m]
+        parts = self.slopes(x)[:end], self.entry_variable[:end], self.starts[:-1]
+        return sparse.csr_array(parts, (self.m, self.n))
+
+    def largest_slopes(self, x: Floats, unit: Floats) -> Floats:
+        """For each function, its largest derivative when each variable is measured in its unit."""
+        largest = np.zeros(self.m + 1)
+        np.maximum.at(largest, self.entry_row, np.abs(self.slopes(x)) * unit[self.entry_variable])
+        return largest
+
+    def violation(self, x: Floats) -> float:
+        return float(outside(self.values(x)[:-1], self.row_lower, self.row_upper).max(initial=0.0))
+
+    def units(self, x: Floats) -> Floats:
+        """For each variable, the length of a long step."""
+        width = self.upper - self.lower
+        return np.where(width < 1e4, width, np.minimum(width, np.maximum(10.0, np.abs(x))))
+
+    @cached_property
+    def in_product(self) -> Bools:
+        return np.bincount(np.concatenate(self._products[1:3]), minlength=self.n) > 0
+
+    @cached_property
+    def hessian_map(self) -> tuple[Ints, Ints, sparse.csr_array]:
+        """Places in the Hessian's lower triangle, and the map from multipliers to their values."""
+        row, first, second, weight = self._products
+        keys, entry = np.unique(second * self.n + first, return_inverse=True)
+        weight = np.where(first == second, 2 * weight, weight)
+        matrix = sparse.csr_array((weight, (entry, row)), (len(keys), self.m + 1))
+        return *np.divmod(keys, self.n), matrix

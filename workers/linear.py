@@ -1,0 +1,122 @@
+"""One-off LPs and MILPs on HiGHS, silent and within the time that is left."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cutpool.arrays import Bools, Floats
+
+
+class Status(Enum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded or infeasible"
+    STOPPED = "stopped at a limit"
+    FAILED = "failed"
+
+
+_STATUSES = {
+    "kOptimal": Status.OPTIMAL,
+    "kInfeasible": Status.INFEASIBLE,
+    "kUnbounded": Status.UNBOUNDED,
+    "kUnboundedOrInfeasible": Status.UNBOUNDED,
+    "kTimeLimit": Status.STOPPED,
+    "kIterationLimit": Status.STOPPED,
+    "kSolutionLimit": Status.STOPPED,
+    "kInterrupt": Status.STOPPED,
+}
+
+
+class LinearSolver:
+    """Keyword arguments are options of HiGHS."""
+
+    def __init__(self, **options: Any) -> None:
+        import highspy
+
+        self.highs: Any = highspy.Highs()
+        self.configure(output_flag=False, threads=1, small_matrix_value=1e-12)
+        self.configure(large_matrix_value=1e30, **options)
+        self._loaded = self._integer = False
+        self._last_bound = -np.inf
+
+    def configure(self, **options: Any) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
+    def load(
+        self,
+        cost: Floats,
+        box: tuple[Floats, Floats],
+        rows: sparse.csr_array | sparse.csc_array,
+        sides: tuple[Floats, Floats],
+        integer: Bools | None = None,
+        keep_basis: bool = False,
+    ) -> None:
+        """min cost'x over the box, with rows @ x between the sides."""
+        basis = self.highs.getBasis() if keep_basis else None
+        kinds = np.zeros(len(cost), np.int32) if integer is None else integer.astype(np.int32)
+        layout, minimise, offset = 1 if rows.format == "csc" else 2, 1, 0.0
+        status = self.highs.passModel(
+            *(len(cost), rows.shape[0], rows.nnz, layout, minimise, offset, cost, *box, *sides),
+            *(rows.indptr, rows.indices, rows.data, kinds),
+        )
+        self._loaded, self._integer = status.name != "kError", bool(kinds.any())
+        if basis is not None and basis.valid:
+            self.highs.setBasis(basis)
+
+    def suggest(self, x: Floats) -> None:
+        self.highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
+
+    def stop_when(self, stop: Callable[[float], bool]) -> None:
+        """`stop` is asked often, with the bound so far. Python's signal handlers run there too."""
+
+        def ask(event: Any) -> None:
+            self._last_bound = event.data_out.mip_dual_bound if self._integer else -np.inf
+            if stop(self._last_bound):
+                event.interrupt()
+
+        if self._integer:
+            self.highs.cbMipInterrupt.subscribe(ask)
+        else:
+            self.highs.cbSimplexInterrupt.subscribe(ask)
+            self.highs.cbIpmInterrupt.subscribe(ask)
+
+    def on_solution(self, take: Callable[[Floats], object]) -> None:
+        self.highs.cbMipImprovingSolution.subscribe(
+            lambda event: take(np.array(event.data_out.mip_solution))
+        )
+
+    def solve(self, seconds: float) -> Status:
+        if not self._loaded:
+            return Status.FAILED
+        if seconds <= 0:
+            return Status.STOPPED
+        # For an LP, the limit is on a clock that runs on from one solve to the next.
+        self.configure(time_limit=seconds + (0 if self._integer else self.highs.getRunTime()))
+        if self.highs.run().name == "kError" and self.highs.getModelStatus().name == "kNotset":
+            self.configure(threads=0)  # the process has set up HiGHS with another thread count
+            self.highs.run()
+        return _STATUSES.get(self.highs.getModelStatus().name, Status.FAILED)
+
+    def point(self) -> Floats | None:
+        solution = self.highs.getSolution()
+        return np.array(solution.col_value) if solution.value_valid else None
+
+    @property
+    def iterations(self) -> int:
+        return max(0, self.highs.getInfo().simplex_iteration_count)
+
+    def bound(self, status: Status) -> float:
+        """The bound of HiGHS, which rests on its tolerances."""
+        if status is Status.INFEASIBLE:
+            return np.inf
+        if status is Status.OPTIMAL:
+            info = self.highs.getInfo()
+            solved_in_presolve = not self._integer or info.mip_node_count <= 0
+            return info.objective_function_value if solved_in_presolve else info.mip_dual_bound
+        return self._last_bound if status is Status.STOPPED else -np.inf
