@@ -14,6 +14,13 @@ SEPARATORS = {
     "triangle": "triangle:Triangles",
     "odd-cycle": "odd_cycle:OddCycles",
     "zero-half": "zero_half:ZeroHalf",
+    "eigenvector": "eigenvector:Eigenvectors",
+    "disjunctive": "disjunctive:Disjunctive",
+    "secant": "secant:Secants",
+    "ugmip": "ugmip:NarrowDisjunctive",
+    "ugmip-secant": "ugmip:NarrowSecants",
+    "split": "split:Splits",
+    "complementarity": "complementarity:Complementarity",
 }
 
 
