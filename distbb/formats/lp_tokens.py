@@ -1,0 +1,96 @@
+"""The words of an LP or PIP file, and the keywords that start its sections."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container
+
+from distbb.formats.text import lines
+
+END_OF_FILE = "\nend of file"  # like a section's token, it starts with what no word can
+NUMBER_START = frozenset("0123456789.")
+NOT_NAME_START = NUMBER_START | frozenset("+-*^/<>=:[],;\n")
+
+_NUMBER = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++|[dD][-+]?\d++(?![\w.]))?"
+# Brackets belong to a name where they pair up inside it, as in x[1,2] or flow(a-b).
+_NAME = r"(?![\d./,;\[])(?:[^\s\-+*^<>=:\[\](]++|\[[^\s\[\]]*+\]|\([^\s()\[\]]*+\)|\()++"
+_TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|<?->|[<>=]=?(?<!==)[<>]?|==|\S")
+_LABEL = re.compile(r"\s*+((?![-+\[])(?:[^\s:<>=\[]|\[[^\s\[\]]*+\])++)\s*+:")
+_KEYWORDS = {
+    "unsupported": r"general\s+constraints?|gen\s*cons|pwlobj|pwl|scenario"
+    r"|(?:min|max)imize\s+multi-objectives",
+    "minimize": r"min(?:imi[sz]e|imum)?",
+    "maximize": r"max(?:imi[sz]e|imum)?",
+    "rows": r"(?:subject\s+to|such\s+that|s\.t\.?)(?:\s*:)?|st\.?|lazy\s+constraints|user\s+cuts",
+    "bounds": r"bounds?",
+    "integers": r"generals?|gen|integers?|int",
+    "binaries": r"binary|binaries|bin",
+    "semis": r"semi-continuous|semis?",
+    "sos": r"sos",
+    "end": r"end",
+}
+_SECTION = re.compile(
+    r"\s*+(?:"
+    + "|".join(f"(?P<{section}>{pattern})" for section, pattern in _KEYWORDS.items())
+    + r")(?!\S)",
+    re.IGNORECASE,
+)
+_OBJECTIVE_WITH_COLON = re.compile(r"\s*(min|max)(?:imi[sz]e|imum)?\s*:", re.IGNORECASE)
+
+
+def is_keyword(name: str) -> bool:
+    return _SECTION.match(name) is not None
+
+
+class Tokens:
+    """A cursor over the words. A section's keyword appears as a newline and the section's name."""
+
+    def __init__(self, text: str, variables: Container[str]) -> None:
+        self._lines = lines(text)
+        self._variables = variables  # a variable may be named like a keyword
+        self._rest: list[str] = []  # of the current line, reversed
+        self._started = False
+        self.word = ""
+        self.line = 1
+        self.advance()
+
+    def advance(self) -> str:
+        """Move on, and return the word that was current."""
+        word = self.word
+        self.word = self._rest.pop() if self._rest else self._next_line()
+        return word
+
+    def peek(self, distance: int = 1) -> str:
+        """A later word of the same line, or ""."""
+        return self._rest[-distance] if len(self._rest) >= distance else ""
+
+    def _next_line(self) -> str:
+        for line, content in self._lines:
+            words = self._split(content.partition("\\")[0])
+            if words:
+                self.line, self._started = line, True
+                self._rest = words[::-1]
+                return self._rest.pop()
+        return END_OF_FILE
+
+    def _split(self, content: str) -> list[str]:
+        if content.startswith(("# ", "##", "//")) or content.rstrip() == "#":
+            return []
+        if not self._started:
+            content = _OBJECTIVE_WITH_COLON.sub(r"\1 ", content, count=1)
+        words = []
+        keyword = _SECTION.match(content)
+        if keyword and self._starts_section(keyword, content[keyword.end() :].strip()):
+            words, content = [f"\n{keyword.lastgroup}"], content[keyword.end() :]
+        if ":" in content and (label := _LABEL.match(content)):
+            words, content = [*words, label[1], ":"], content[label.end() :]
+        return words + _TOKEN.findall(content)
+
+    def _starts_section(self, keyword: re.Match[str], rest: str) -> bool:
+        if keyword.lastgroup in ("minimize", "maximize"):
+            return not self._started
+        if keyword[0].strip() in self._variables and (rest or keyword[0][0].isspace()):
+            return False
+        if keyword.lastgroup == "rows" and len(keyword[0].strip()) > len("st"):
+            return True
+        return not rest or not (rest[0] in ":<>=+-*^" or rest.lower() == "free")
