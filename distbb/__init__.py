@@ -12,6 +12,7 @@ from workers.version import __version__  # noqa: E402
 # Public name: its module, imported on first use so that the command line starts at once.
 _EXPORTS = {
     "Context": "workers.protocol",
+    "DimodSampler": "distbb.adapters.sampler",
     "Expansion": "workers.protocol",
     "InputError": "distbb.errors",
     "Model": "distbb.model",
@@ -19,14 +20,20 @@ _EXPORTS = {
     "Result": "distbb.result",
     "Search": "workers.protocol",
     "Solution": "workers.protocol",
+    "max_cut": "distbb.binary",
     "resume": "distbb.api",
     "solve": "distbb.api",
+    "solve_qubo": "distbb.binary",
 }
-__all__ = ["__version__", *_EXPORTS]
+# `import *` must work without the optional dimod.
+__all__ = ["__version__", *(name for name in _EXPORTS if name != "DimodSampler")]
 
 if TYPE_CHECKING:
+    from distbb.adapters.sampler import DimodSampler as DimodSampler
     from distbb.api import resume as resume
     from distbb.api import solve as solve
+    from distbb.binary import max_cut as max_cut
+    from distbb.binary import solve_qubo as solve_qubo
     from distbb.errors import InputError as InputError
     from distbb.model import Model as Model
     from distbb.options import Options as Options

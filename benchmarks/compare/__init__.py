@@ -1,0 +1,1 @@
+"""distbb beside SCIP and Gurobi, with every answer checked."""

@@ -1,0 +1,112 @@
+"""The named suites: public files with their known values, or generated ones in their absence."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from distbb.formats import write
+from distbb.generators import generate
+
+Recipe = tuple[str, Mapping[str, Any]]  # a generator's family and its parameters
+
+
+@dataclass(frozen=True)
+class Instance:
+    name: str
+    path: Path
+    format: str | None = None
+    sense: str | None = None  # where the file's format does not say
+    value: float | None = None
+    known: str = ""  # optimal, best_known, infeasible, unbounded, or nothing
+    rounding: float = 0.0  # of the published value
+
+
+@dataclass(frozen=True)
+class Suite:
+    seconds: float
+    patterns: Sequence[str] = ()  # of public files
+    generated: Sequence[Recipe] = ()
+    sample: int | None = None
+
+
+def _box(*sizes: int) -> list[Recipe]:
+    return [("boxqp", {"n": n, "density": share}) for n in sizes for share in (0.25, 0.5, 0.75)]
+
+
+SUITES = {
+    "quick": Suite(
+        8,
+        ["boxqp/spar0[2-7]*", "maxcut/g05_60*", "randqp/*", "minlplib/*"],
+        _box(20, 30, 40, 50),
+        sample=12,
+    ),
+    "boxqp": Suite(60, ["boxqp/*"], _box(20, 40, 60, 80, 100, 125)),
+    "boxqp-large": Suite(600, ["boxqp-large/*"], _box(150, 200)),
+    "maxcut": Suite(60, ["maxcut/*"]),
+    "qubo": Suite(60, ["qubo/*"]),
+    "qkp": Suite(60, ["qkp/*"]),
+    "dimacs": Suite(120, ["dimacs/*"]),
+    "randqp": Suite(20, ["randqp/*"]),
+    "minlplib": Suite(20, ["minlplib/*"]),
+    "minlplib-nl": Suite(20, ["minlplib-nl/*"]),
+    "qplib": Suite(30, ["qplib/*"]),
+    "formats": Suite(20, ["formats/*"]),
+    "cases": Suite(20, ["cases/*"]),
+}
+
+
+def instances_of(suite: Suite, public: Path, scratch: Path) -> list[Instance]:
+    listed = [
+        instance
+        for instance in _public(public)
+        if any(fnmatchcase(instance.name, pattern) for pattern in suite.patterns)
+    ]
+    return listed or [generated(*each, scratch) for each in enumerate(suite.generated, 1)]
+
+
+def spread(instances: Sequence[Instance], size: int | None) -> list[Instance]:
+    """An evenly spaced sample, which takes from each family in proportion."""
+    if size is None or size >= len(instances):
+        return list(instances)
+    return [instances[(2 * k + 1) * len(instances) // (2 * size)] for k in range(size)]
+
+
+def _rows(table: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(table.read_text().splitlines())) if table.is_file() else []
+
+
+def _public(folder: Path) -> Iterator[Instance]:
+    for row in _rows(folder / "optima.csv"):
+        value, rounding = _published(row["value"])
+        if row["format"] == "mat":  # these were published from solves with this tolerance
+            rounding += 1e-4 * max(1.0, abs(value or 0.0))
+        sense = f"{row['sense']}imize" if row["format"] == "boxqp" else None
+        path = folder / row["file"]
+        yield Instance(row["file"], path, row["format"], sense, value, row["status"], rounding)
+    cases = folder.parent / "cases"
+    for row in _rows(cases / "answers.csv"):
+        value, rounding = _published(row["objective"])
+        name, path = f"cases/{row['file']}", cases / row["file"]
+        yield Instance(name, path, None, None, value, row["status"], rounding)
+
+
+def _published(text: str) -> tuple[float | None, float]:
+    """The value and half of its last digit; a value as short as 706.5 is exact, not rounded."""
+    if not text:
+        return None, 0.0
+    last_digit = 10.0 ** int(Decimal(text).as_tuple().exponent)
+    return float(text), min(last_digit / 2, 1e-5 * max(1.0, abs(float(text))))
+
+
+def generated(seed: int, recipe: Recipe, scratch: Path) -> Instance:
+    family, parameters = recipe
+    name = "-".join(map(str, (family, *parameters.values(), f"seed{seed}")))
+    path = scratch / f"{name}.lp"
+    write(generate(family, seed=seed, **parameters), path)
+    return Instance(f"generated/{name}", path, "lp")
