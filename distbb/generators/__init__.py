@@ -17,6 +17,14 @@ if TYPE_CHECKING:
 # parameters, each with a default, and its signature becomes the flags of `distbb generate`.
 FAMILIES = {
     "boxqp": "boxqp:box_qp",
+    "simplex": "simplex:standard_qp",
+    "simplex-density": "simplex:convexity_qp",
+    "continuous-knapsack": "simplex:continuous_knapsack",
+    "maxcut": "binary:max_cut",
+    "spin-glass": "binary:spin_glass",
+    "qubo": "binary:qubo",
+    "qkp": "binary:quadratic_knapsack",
+    "polynomial": "binary:polynomial",
 }
 
 

@@ -11,10 +11,12 @@ from scipy import sparse
 from cutpool.arrays import Floats
 from distbb.checking import check_point
 from distbb.errors import InputError
-from distbb.presolve import bounds, coefficients, rows, substitution
+from distbb.presolve import bounds, coefficients, persistency, rows, substitution
 from distbb.presolve.complementarity import recognise_complementarity
+from distbb.presolve.cut_graph import reduce_cut_graph
 from distbb.presolve.defined import eliminate_defined
 from distbb.presolve.doubletons import aggregate_doubletons
+from distbb.presolve.quadratise import quadratise
 from distbb.presolve.semicontinuous import add_switches
 from distbb.presolve.sos import trim_sos
 from distbb.presolve.steps import Conversion, Infeasible, Reduction, Step
@@ -23,7 +25,7 @@ from workers import clock
 from workers.form import StandardForm
 
 # These always run, once each, on the minimised program. They must leave it quadratic.
-CONVERSIONS: tuple[Conversion, ...] = (add_switches,)
+CONVERSIONS: tuple[Conversion, ...] = (add_switches, quadratise)
 
 # These are repeated until none applies.
 SIMPLIFICATIONS: tuple[Reduction, ...] = (
@@ -48,6 +50,10 @@ STAGES: tuple[Reduction, ...] = (
     recognise_complementarity,
     coefficients.tighten_big_m,
     coefficients.scale_rows,
+    persistency.fix_by_roof_duality,
+    reduce_cut_graph,
+    persistency.solve_small_components,
+    persistency.break_mirror_symmetry,
 )
 
 MAX_ROUNDS = 25
