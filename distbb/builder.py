@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
+from distbb.algebra.terms import Monomial
 from distbb.errors import InputError
 from distbb.limits import MAX_TERMS, require_at_most
 from distbb.program import Program
@@ -18,8 +19,6 @@ from workers.tolerances import HUGE
 
 OBJECTIVE = -1  # the row number of the objective
 ABSENT = -1  # in place of a variable, in a term of lower degree
-
-Monomial = tuple[int, ...]  # variables, repeated for a power; () is the constant
 
 
 class Builder:

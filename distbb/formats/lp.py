@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 import re
 
-from distbb.builder import OBJECTIVE, Builder, Monomial
+from distbb.algebra.terms import Monomial, Terms
+from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
 from distbb.formats.lp_tokens import END_OF_FILE, NOT_NAME_START, NUMBER_START, Tokens
 from distbb.formats.source import Source, error_at
 from distbb.formats.text import finite, number, quoted
 from distbb.limits import MAX_DEGREE, MAX_EXPANSION, require_at_most
 from distbb.program import Program
-
-Terms = list[tuple[Monomial, float]]
 
 _SIGNS = {"+": 1.0, "-": -1.0}
 _SENSES = {"<": "<=", "<=": "<=", "=<": "<=", ">": ">=", ">=": ">=", "=>": ">="}

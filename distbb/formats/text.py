@@ -62,6 +62,15 @@ def finite(word: str) -> float:
     return value
 
 
+def whole(word: str) -> int:
+    if len(word) < 10 and word.isdecimal():
+        return int(word)
+    value = to_float(word)
+    if value is None or not value.is_integer():
+        raise InputError(f"expected a whole number, found {quoted(word)}")
+    return int(value)
+
+
 def count(value: float, limit: int, what: str) -> int:
     """A size that a header claims."""
     if not (value >= 0 and float(value).is_integer()):

@@ -1,0 +1,139 @@
+"""LP and PIP files, in the part of the formats that CPLEX, Gurobi, SCIP and HiGHS share."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from distbb.errors import InputError
+from distbb.formats.lp_tokens import is_keyword
+from distbb.formats.text import spelled
+from distbb.formats.writing import LONGEST_NAME, distinct_names, side, with_ranges_split
+from distbb.program import Program
+
+_WIDTH = 100
+_PLAIN = re.compile(r"(?a)\w+(?:\.\w+)*(?:\([\w.,]*\))?\w*")
+_FUNCTION = re.compile(r"(?i)(?:exp|log|log2|log10|ln|sqrt|abs|sin|cos|tan|tanh|pow)\(")
+_RESERVED = re.compile(r"(?i)inf.*|nan.*|free|s[12]|subject|such|lazy|user|semi")
+_PARENTHESES = str.maketrans("[]", "()")
+
+
+def write_lp(program: Program) -> bytes:
+    if program.monomials.shape[1] > 2:
+        raise InputError("the LP format holds no term above degree two; write a .pip file")
+    return _Writer(program, brackets=True).content()
+
+
+def write_pip(program: Program) -> bytes:
+    return _Writer(program, brackets=False).content()
+
+
+def lp_name(name: str) -> str:
+    """Square brackets are the format's own, so x[1,2] becomes x(1,2)."""
+    name = name[:LONGEST_NAME].translate(_PARENTHESES)
+    if not _PLAIN.fullmatch(name):
+        name = re.sub(r"(?a)\W", "_", name)
+    misread = _RESERVED.fullmatch(name) or _FUNCTION.match(name) or is_keyword(name)
+    return f"_{name}" if misread or not name or name[0].isdigit() else name
+
+
+class _Writer:
+    def __init__(self, program: Program, brackets: bool) -> None:
+        lower, upper = program.row_lower, program.row_upper
+        is_range = np.isfinite(lower) & np.isfinite(upper) & (lower != upper)
+        self.program, self.brackets = with_ranges_split(program, is_range), brackets
+        self.names = distinct_names(program.names, lp_name)
+        self.columns = self.names + [self._product(term) for term in program.monomials.tolist()]
+
+    def content(self) -> bytes:
+        sections = (self._objective(), self._rows(), self._domains(), self._sets(), ["End"])
+        return "".join(f"{line}\n" for section in sections for line in section).encode()
+
+    def _product(self, monomial: list[int]) -> str:
+        powers = ((i, len(list(run))) for i, run in groupby(monomial) if i >= 0)
+        return " * ".join(self.names[i] + (f"^{k}" if k > 1 else "") for i, k in powers)
+
+    def _terms(self, columns: Iterable[int], weights: Iterable[float]) -> list[str]:
+        return [
+            f"{_signed(weight)} {self.columns[column]}"
+            for column, weight in zip(columns, weights, strict=True)
+        ]
+
+    def _objective(self) -> Iterator[str]:
+        program, n = self.program, self.program.n
+        yield "Maximize" if program.maximize else "Minimize"
+        # Every variable is listed, so that it exists and keeps its place.
+        pieces = self._terms(range(n), program.cost[:n].tolist())
+        products = n + np.flatnonzero(program.cost[n:])
+        weights = [weight * (1 + self.brackets) for weight in program.cost[products].tolist()]
+        if not all(map(math.isfinite, weights)):
+            raise InputError("a coefficient of the objective is too large to write")
+        constant = [_signed(program.constant)] if program.constant else []
+        if self.brackets and len(products):
+            pieces += [*constant, "+ [", *self._terms(products.tolist(), weights), "] / 2"]
+        else:
+            pieces += [*self._terms(products.tolist(), weights), *constant]
+        yield from _wrapped(["obj:", *pieces])
+
+    def _rows(self) -> Iterator[str]:
+        program, rows = self.program, self.program.rows.sorted_indices()
+        yield "Subject To"
+        names = distinct_names(program.row_names, lp_name, reserved=["obj"])
+        sides = zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
+        spans = pairwise(rows.indptr.tolist())
+        for name, (lower, upper), (start, end) in zip(names, sides, spans, strict=True):
+            columns = rows.indices[start:end].tolist()
+            pieces = self._terms(columns, rows.data[start:end].tolist())
+            if self.brackets and columns and columns[-1] >= program.n:
+                linear = sum(column < program.n for column in columns)
+                pieces = [*pieces[:linear], "+ [" if linear else "[", *pieces[linear:], "]"]
+            pieces = pieces or [f"0 {variable}" for variable in self.names[:1]]
+            sense = "=" if lower == upper else "<=" if lower == -math.inf else ">="
+            value = side(upper if sense == "<=" else lower)
+            yield from _wrapped([f"{name}:", *pieces, f"{sense} {value}"])
+
+    def _domains(self) -> Iterator[str]:
+        program = self.program
+        binary = program.integer & (program.lower == 0) & (program.upper == 1)
+        yield "Bounds"
+        for place in np.flatnonzero(~binary & ((program.lower != 0) | (program.upper < np.inf))):
+            name, lower, upper = self.names[place], program.lower[place], program.upper[place]
+            if lower == upper:
+                yield f" {name} = {spelled(lower)}"
+            elif upper < np.inf:
+                yield f" {spelled(lower)} <= {name} <= {spelled(upper)}"
+            else:
+                yield f" {name} free" if lower == -np.inf else f" {name} >= {spelled(lower)}"
+        for section, members in (
+            ("Binaries", binary),
+            ("Generals", program.integer & ~binary),
+            ("Semi-Continuous", program.semicontinuous),
+        ):
+            if members.any():
+                yield section
+                yield from _wrapped([self.names[place] for place in np.flatnonzero(members)])
+
+    def _sets(self) -> Iterator[str]:
+        if self.program.sos:
+            yield "SOS"
+        for number, group in enumerate(self.program.sos, 1):
+            members = (f"{self.names[i]}:{weight}" for weight, i in enumerate(group.variables, 1))
+            yield from _wrapped([f"set{number}: S{group.kind}::", *members])
+
+
+def _signed(value: float) -> str:
+    return f"{'-' if value < 0 else '+'} {spelled(abs(value))}"
+
+
+def _wrapped(pieces: list[str]) -> Iterator[str]:
+    line = ""
+    for piece in pieces:
+        if line and len(line) + len(piece) >= _WIDTH:
+            yield line
+            line = " "
+        line += f" {piece}"
+    yield line
