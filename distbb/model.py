@@ -11,7 +11,7 @@ import numpy as np
 
 from distbb import formats
 from distbb.algebra.arrays import Expressions, as_expressions
-from distbb.algebra.declaring import as_shape, domains, labelled_constraints, names_for
+from distbb.algebra.declaring import as_shape, domains, is_plain, labelled_constraints, names_for
 from distbb.algebra.expressions import Expression, common_owner
 from distbb.algebra.terms import Terms, merged
 from distbb.builder import OBJECTIVE, Builder
@@ -124,8 +124,16 @@ class Model:
         name: str | None = None,
     ) -> Expression:
         """One variable; see add_vars."""
-        kinds = {"integer": integer, "binary": binary, "semicontinuous": semicontinuous}
-        return self.add_vars((), lb=lb, ub=ub, name=name, **kinds)[()]
+        if not is_plain(lb, ub, integer, binary, semicontinuous):
+            kinds = {"integer": integer, "binary": binary, "semicontinuous": semicontinuous}
+            return self.add_vars((), lb=lb, ub=ub, name=name, **kinds)[()]
+        (name,) = names_for((), name, len(self.names), self._numbers_by_name())
+        lower = max(-math.inf if lb is None else lb, 0 if binary else -math.inf)
+        upper = min(math.inf if ub is None else ub, 1 if binary else math.inf)
+        builder = self._edit()
+        number = builder.add_variable(name, lower, upper)
+        builder.integer[number], builder.semicontinuous[number] = integer or binary, semicontinuous
+        return Expression(self, [((number,), 1.0)])
 
     def add_vars(
         self,

@@ -27,6 +27,15 @@ def as_shape(shape: Any) -> tuple[int, ...]:
     return sizes
 
 
+def is_plain(lb: Any, ub: Any, *flags: Any) -> bool:
+    """Whether one variable's bounds and flags are valid as they stand, and need no arrays."""
+    return (
+        (lb is None or (isinstance(lb, int | float) and -math.inf <= lb < HUGE))
+        and (ub is None or (isinstance(ub, int | float) and -HUGE < ub <= math.inf))
+        and all(isinstance(flag, bool) for flag in flags)
+    )
+
+
 def domains(
     shape: tuple[int, ...], lb: Any, ub: Any, integer: Any, binary: Any, semicontinuous: Any
 ) -> tuple[np.ndarray, ...]:

@@ -223,17 +223,13 @@ def common_owner(first: Owner | None, second: Owner | None) -> Owner | None:
     return second
 
 
-def point_of(result: Any, owner: Owner | None) -> list[float]:
+def point_of(result: Any, owner: Owner | None) -> Any:
     if getattr(result, "x", None) is None:
         raise InputError("the result holds no point")
-    names = result.names or ()
-    if owner is not None and (len(names) > len(owner.names) or names[-1:] != _last(owner, names)):
+    last = len(result.x) - 1  # comparing every name would make a loop over variables quadratic
+    if owner is not None and last >= 0 and result.names[last] not in owner.names[last : last + 1]:
         raise InputError("the result is that of another model")
     return result.x
-
-
-def _last(owner: Owner, names: Sequence[str]) -> tuple[str, ...]:
-    return tuple(owner.names[len(names) - 1 : len(names)])
 
 
 def _number(value: Any, otherwise: str) -> float:

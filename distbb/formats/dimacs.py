@@ -1,51 +1,42 @@
-"""DIMACS graphs, text and binary, read as the Motzkin-Straus program of their largest clique."""
+"""DIMACS graphs, text and binary, read as the 0-1 program of their largest clique."""
 
 from __future__ import annotations
 
 import re
 from array import array
+from collections.abc import Sequence
 
 import numpy as np
 
-from cutpool.arrays import Bools
+from cutpool.arrays import Bools, Ints
+from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
-from distbb.formats.dense import simplex_program
-from distbb.formats.source import Source, error_at, located
+from distbb.formats.source import Source, error_at
 from distbb.formats.text import COMMENT_MARKS, count, finite, lines, quoted
 from distbb.program import Program
 
-MAX_VERTICES = 20_000  # the program is dense
+MAX_VERTICES = 5_000  # each pair without an edge is a row
 BINARY_HEADER = re.compile(rb"[ \t]*(\d{1,9})[ \t\r]*\n(?=[cp]\s)")
 
 
 def read_dimacs(source: Source) -> Program:
-    return clique_program(_adjacency(source))
-
-
-def clique_program(adjacency: Bools) -> Program:
-    """min x'(I + complement's adjacency)x on the simplex, which is 1 / the clique number."""
-    return simplex_program(~adjacency)
-
-
-def read_adjacency(source: Source) -> Bools:
-    """The symmetric adjacency matrix, without loops. Row 0 is the first vertex."""
-    with located(source.name):
-        return _adjacency(source)
-
-
-def adjacency_of(program: Program) -> Bools:
-    """The graph of a program that was read from a DIMACS file."""
-    apart = np.eye(program.n, dtype=bool)
-    apart[tuple(program.monomials.T)] = True
-    return ~(apart | apart.T)
-
-
-def _adjacency(source: Source) -> Bools:
+    """The variables are named after the vertices' numbers in the file."""
     header = BINARY_HEADER.match(source.data)
-    half = _binary_edges(source.data, header) if header else _text_edges(source.text)
-    adjacency = half | half.T
-    np.fill_diagonal(adjacency, False)
-    return adjacency
+    half, base = (_binary_edges(source.data, header), 1) if header else _text_edges(source.text)
+    names = [f"x{vertex}" for vertex in range(base, base + len(half))]
+    return stable_set_program(names, *np.nonzero(np.triu(~(half | half.T), 1)))
+
+
+def stable_set_program(names: Sequence[str], first: Ints, second: Ints) -> Program:
+    """max sum x over binary x, with x[u] + x[v] <= 1 for each pair (u, v) given."""
+    builder, rows = Builder(), np.arange(len(first))
+    builder.maximize = True
+    builder.add_variables(names, 0.0, 1.0, integer=True)
+    builder.add_terms(OBJECTIVE, np.ones(len(names)), np.arange(len(names)))
+    builder.add_rows([""] * len(rows), -np.inf, 1.0)
+    for ends in (first, second):
+        builder.add_terms(rows, np.ones(len(rows)), ends)
+    return builder.build()
 
 
 def _binary_edges(data: bytes, header: re.Match[bytes]) -> Bools:
@@ -63,7 +54,8 @@ def _binary_edges(data: bytes, header: re.Match[bytes]) -> Bools:
     return half
 
 
-def _text_edges(text: str) -> Bools:
+def _text_edges(text: str) -> tuple[Bools, int]:
+    """The edges, each in one direction or both, and the number of the first vertex."""
     n, promised, listed = _parse(text)
     edges = np.array(listed).reshape(-1, 3)
     base = 0 if (edges[:, 1:] == 0).any() else 1
@@ -75,7 +67,7 @@ def _text_edges(text: str) -> Bools:
     if len(edges) < promised != 2 * len(edges):
         cause = f"the file ends after {len(edges):,} of the {promised:,} edges its header promises"
         raise error_at(text.rstrip().count("\n") + 1, cause)
-    return half
+    return half, base
 
 
 def _parse(text: str) -> tuple[int, float, array]:

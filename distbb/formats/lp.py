@@ -4,15 +4,26 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
+
+import numpy as np
 
 from distbb.algebra.terms import Monomial, Terms
 from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
-from distbb.formats.lp_tokens import END_OF_FILE, NOT_NAME_START, NUMBER_START, Tokens
+from distbb.formats.lp_tokens import (
+    CALL,
+    CONSTANT,
+    END_OF_FILE,
+    NOT_NAME_START,
+    NUMBER_START,
+    Tokens,
+)
 from distbb.formats.source import Source, error_at
 from distbb.formats.text import finite, number, quoted
 from distbb.limits import MAX_DEGREE, MAX_EXPANSION, require_at_most
 from distbb.program import Program
+from workers.form import Sos
 
 _SIGNS = {"+": 1.0, "-": -1.0}
 _SENSES = {"<": "<=", "<=": "<=", "=<": "<=", ">": ">=", ">=": ">=", "=>": ">="}
@@ -20,7 +31,6 @@ _SENSES |= {"=": "=", "==": "="}
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 _INFINITY = ("inf", "infinity")
 _SOS_KINDS = {"s1": 1, "s2": 2}
-_CALL = re.compile(r"(?i)(?:exp|log|log2|log10|ln|sqrt|abs|sin|cos|tan|tanh|pow|)\((.*)")
 
 
 def read_lp(source: Source) -> Program:
@@ -29,6 +39,26 @@ def read_lp(source: Source) -> Program:
 
 def read_pip(source: Source) -> Program:
     return _Parser(source.text, implicit_products=True).parse()
+
+
+def _with_constant_folded(program: Program, column: int | None) -> Program:
+    """Gurobi writes the objective's constant as the cost of a variable that is fixed at one."""
+    if column is None or not program.lower[column] == 1 == program.upper[column]:
+        return program
+    in_sos = any(column in group.variables for group in program.sos)
+    is_used = column in program.rows.indices or column in program.monomials or in_sos
+    if is_used or program.semicontinuous[column]:
+        return program
+    per_variable = ("lower", "upper", "integer", "semicontinuous", "cost")
+    return replace(
+        program,
+        **{field: np.delete(getattr(program, field), column) for field in per_variable},
+        constant=program.constant + float(program.cost[column]),
+        monomials=program.monomials - (program.monomials > column),
+        rows=program.rows[:, np.delete(np.arange(len(program.cost)), column)],
+        sos=tuple(Sos(s.kind, s.variables - (s.variables > column)) for s in program.sos),
+        names=program.names[:column] + program.names[column + 1 :],
+    )
 
 
 class _Parser:
@@ -54,7 +84,7 @@ class _Parser:
             builder.integer[variable] = True
             builder.lower[variable] = max(builder.lower[variable], 0.0)
             builder.upper[variable] = min(builder.upper[variable], 1.0)
-        return builder.build()
+        return _with_constant_folded(builder.build(), self.variables.get(CONSTANT))
 
     def _sections(self) -> None:
         tokens, builder = self.tokens, self.builder
@@ -185,7 +215,7 @@ class _Parser:
             if tokens.word == "[" and not in_bracket:
                 terms += self._bracket(weight)
             elif not written or (tokens.word[0] not in NOT_NAME_START and tokens.peek() != ":"):
-                terms.append((self._monomial(), weight))
+                terms.append((self._monomial(in_bracket), weight))
             elif re.search(r"[dD]\d|^\d+[dD]", written):
                 raise InputError(f"{quoted(written)} may be one number or hold a name; add a space")
             else:
@@ -208,7 +238,7 @@ class _Parser:
             weight /= divisor
         return [(monomial, weight * inner) for monomial, inner in terms]
 
-    def _monomial(self) -> Monomial:
+    def _monomial(self, in_bracket: bool) -> Monomial:
         tokens, factors = self.tokens, list[int]()
         while True:
             variable = self._variable()
@@ -217,7 +247,12 @@ class _Parser:
                 require_at_most(len(factors), MAX_DEGREE, "factors in one term")
             if tokens.word == "*":
                 tokens.advance()
-            elif not self.implicit_products or tokens.word[0] in NOT_NAME_START:
+            elif tokens.word[0] in NOT_NAME_START:
+                return tuple(factors)
+            elif not self.implicit_products:
+                # Old versions of SCIP write [ 2 x y ]. Anywhere else, a sign is missing.
+                if in_bracket and len(factors) == 1 and tokens.peek() not in ("^", "*"):
+                    factors.append(self._variable())
                 return tuple(factors)
 
     def _exponent(self) -> int:
@@ -235,7 +270,7 @@ class _Parser:
         if variable is None:
             if name[0] in NOT_NAME_START or name.lower() in ("nan", *_INFINITY):
                 raise self._unexpected("a variable or a finite number")
-            if "/" in name or ("(" in name and _CALL.match(name)):
+            if "/" in name or ("(" in name and CALL.match(name)):
                 if name.count("(") > name.count(")") or (name[0] == "(" and ")" not in name[2:]):
                     raise InputError(f"{quoted(name)}: functions and parentheses are not supported")
                 self.formulas.append((name, self.tokens.line, self.place))
@@ -248,7 +283,7 @@ class _Parser:
     def _refuse_formulas(self) -> None:
         """The format allows exp(x) and x/y as names, but beside a variable x they are mistakes."""
         for name, line, place in self.formulas:
-            call = _CALL.match(name)
+            call = CALL.match(name)
             parts = re.split(r"[-+*/^(),]", call[1]) if call else name.split("/")
             if any(part in self.variables for part in parts):
                 cause = "is not supported: terms must be polynomial and multiplied out"

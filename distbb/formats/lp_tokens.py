@@ -10,6 +10,8 @@ from distbb.formats.text import lines
 END_OF_FILE = "\nend of file"  # like a section's token, it starts with what no word can
 NUMBER_START = frozenset("0123456789.")
 NOT_NAME_START = NUMBER_START | frozenset("+-*^/<>=:[],;\n")
+CONSTANT = "Constant"  # the variable whose cost is the objective's constant
+CALL = re.compile(r"(?i)(?:exp|log|log2|log10|ln|sqrt|abs|sin|cos|tan|tanh|pow|)\((.*)")
 
 _NUMBER = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++|[dD][-+]?\d++(?![\w.]))?"
 # Brackets belong to a name where they pair up inside it, as in x[1,2] or flow(a-b).

@@ -10,15 +10,14 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from distbb.errors import InputError
-from distbb.formats.lp_tokens import is_keyword
+from distbb.formats.lp_tokens import CALL, CONSTANT, is_keyword
 from distbb.formats.text import spelled
 from distbb.formats.writing import LONGEST_NAME, distinct_names, side, with_ranges_split
 from distbb.program import Program
 
 _WIDTH = 100
 _PLAIN = re.compile(r"(?a)\w+(?:\.\w+)*(?:\([\w.,]*\))?\w*")
-_FUNCTION = re.compile(r"(?i)(?:exp|log|log2|log10|ln|sqrt|abs|sin|cos|tan|tanh|pow)\(")
-_RESERVED = re.compile(r"(?i)inf.*|nan.*|free|s[12]|subject|such|lazy|user|semi")
+_RESERVED = re.compile(rf"(?i:inf.*|nan.*|free|s[12]|subject|such|lazy|user|semi)|{CONSTANT}")
 _PARENTHESES = str.maketrans("[]", "()")
 
 
@@ -37,7 +36,7 @@ def lp_name(name: str) -> str:
     name = name[:LONGEST_NAME].translate(_PARENTHESES)
     if not _PLAIN.fullmatch(name):
         name = re.sub(r"(?a)\W", "_", name)
-    misread = _RESERVED.fullmatch(name) or _FUNCTION.match(name) or is_keyword(name)
+    misread = _RESERVED.fullmatch(name) or CALL.match(name) or is_keyword(name)
     return f"_{name}" if misread or not name or name[0].isdigit() else name
 
 
@@ -72,11 +71,10 @@ class _Writer:
         weights = [weight * (1 + self.brackets) for weight in program.cost[products].tolist()]
         if not all(map(math.isfinite, weights)):
             raise InputError("a coefficient of the objective is too large to write")
-        constant = [_signed(program.constant)] if program.constant else []
-        if self.brackets and len(products):
-            pieces += [*constant, "+ [", *self._terms(products.tolist(), weights), "] / 2"]
-        else:
-            pieces += [*self._terms(products.tolist(), weights), *constant]
+        if program.constant:  # Gurobi would take a bare number for the name of a variable
+            pieces.append(f"{_signed(program.constant)} {CONSTANT}")
+        terms = self._terms(products.tolist(), weights)
+        pieces += ["+ [", *terms, "] / 2"] if self.brackets and terms else terms
         yield from _wrapped(["obj:", *pieces])
 
     def _rows(self) -> Iterator[str]:
@@ -100,6 +98,8 @@ class _Writer:
         program = self.program
         binary = program.integer & (program.lower == 0) & (program.upper == 1)
         yield "Bounds"
+        if program.constant:
+            yield f" {CONSTANT} = 1"
         for place in np.flatnonzero(~binary & ((program.lower != 0) | (program.upper < np.inf))):
             name, lower, upper = self.names[place], program.lower[place], program.upper[place]
             if lower == upper:

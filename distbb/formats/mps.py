@@ -56,7 +56,7 @@ class _Parser:
         self.implied_binaries: set[int] = set()  # marked integer, and in no bound so far
         self.has_lower: set[int] = set()
         self.quadratic_row = OBJECTIVE
-        self.off_diagonal: set[tuple[int, int]] = set()  # of the current QSECTION
+        self.off_diagonal: list[tuple[int, int, float]] = []  # of the current QSECTION
         self.sos: tuple[int, list[int], list[float]] | None = None
         self.handlers: dict[str, Callable[[list[str]], None]] = {
             "NAME": self._stray,
@@ -114,12 +114,10 @@ class _Parser:
 
     def _start_section(self, section: str, argument: str) -> None:
         self._end_sos()
-        if self.off_diagonal and all((j, i) in self.off_diagonal for i, j in self.off_diagonal):
-            cause = "the QSECTION above lists both triangles, which solvers read differently"
-            raise InputError(f"{cause}; list one, or use QMATRIX or QCMATRIX")
+        self._end_qsection()
         if section in _UNSUPPORTED:
             raise InputError(f"the section {section} is not supported")
-        self.section, self.quadratic_row, self.off_diagonal = section, OBJECTIVE, set()
+        self.section, self.quadratic_row = section, OBJECTIVE
         argument = argument.strip()
         if section == "QCMATRIX" or (section == "QSECTION" and argument):
             self.quadratic_row = self._row_number(argument)
@@ -237,9 +235,21 @@ class _Parser:
             # QCMATRIX is x'Qx and the others x'Qx/2, of which QUADOBJ and QSECTION list a triangle.
             whole = self.section == "QCMATRIX" or (first != second and self.section != "QMATRIX")
             weight = finite(value) * (1.0 if whole else 0.5)
-            self.builder.add_term(self.quadratic_row, weight, first, second)
             if self.section == "QSECTION" and first != second:
-                self.off_diagonal.add((first, second))
+                self.off_diagonal.append((first, second, weight))
+            else:
+                self.builder.add_term(self.quadratic_row, weight, first, second)
+
+    def _end_qsection(self) -> None:
+        """Some programs list one triangle here, and others the whole symmetric matrix."""
+        listed = set(self.off_diagonal)
+        is_whole = bool(listed) and all((j, i, weight) in listed for i, j, weight in listed)
+        if is_whole and self.quadratic_row != OBJECTIVE:
+            cause = "the QSECTION above lists both triangles of a row, which solvers scale"
+            raise InputError(f"{cause} differently; list one, or use QCMATRIX")
+        for first, second, weight in self.off_diagonal:
+            self.builder.add_term(self.quadratic_row, weight / (1 + is_whole), first, second)
+        self.off_diagonal = []
 
     def _sos(self, words: list[str]) -> None:
         if len(words) <= 2 and ":" in words[-1] and words[-1] not in self.columns:

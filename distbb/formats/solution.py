@@ -24,8 +24,8 @@ from distbb.program import Program
 VERSION = 1
 _VERSION_LINE = re.compile(r"#\s*distbb solution, version\s+(\d{1,9})", re.IGNORECASE)
 _BARE_NAME = re.compile(r"[A-Za-z_][!#-:<-~]*(?<!,)")
-# What other programs write beside the values: SCIP, MIPLIB, and QPLIB's name for the objective.
-_REMARK = re.compile(r"(?i)(?:solution\s+status|objective\s+value)\s*:|(?:=obj=|objvar)[\s,;]")
+# What stands beside the values: SCIP's head, the objective of MIPLIB and QPLIB, an LP's constant.
+_REMARK = re.compile(r"(?i)(solution\s+status|objective\s+value)\s*:|(=obj=|objvar|constant)[\s,;]")
 _SCIP_COST = re.compile(r"\s\(obj:[^()]*\)$")
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"')
 _MOST_COMPARED = 10_000  # names, when suggesting the nearest
