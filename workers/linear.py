@@ -39,10 +39,11 @@ class LinearSolver:
         import highspy
 
         self.highs: Any = highspy.Highs()
-        self.configure(output_flag=False, threads=1, small_matrix_value=1e-12)
+        self.configure(output_flag=False, small_matrix_value=1e-12)
         self.configure(large_matrix_value=1e30, **options)
         self._loaded = self._integer = False
         self._last_bound = -np.inf
+        self.iterations_so_far = 0  # of a MILP, when `stop` was last asked
 
     def configure(self, **options: Any) -> None:
         for name, value in options.items():
@@ -76,6 +77,7 @@ class LinearSolver:
         """`stop` is asked often, with the bound so far. Python's signal handlers run there too."""
 
         def ask(event: Any) -> None:
+            self.iterations_so_far = event.data_out.mip_total_lp_iterations if self._integer else 0
             self._last_bound = event.data_out.mip_dual_bound if self._integer else -np.inf
             if stop(self._last_bound):
                 event.interrupt()
@@ -98,9 +100,7 @@ class LinearSolver:
             return Status.STOPPED
         # For an LP, the limit is on a clock that runs on from one solve to the next.
         self.configure(time_limit=seconds + (0 if self._integer else self.highs.getRunTime()))
-        if self.highs.run().name == "kError" and self.highs.getModelStatus().name == "kNotset":
-            self.configure(threads=0)  # the process has set up HiGHS with another thread count
-            self.highs.run()
+        self.highs.run()
         return _STATUSES.get(self.highs.getModelStatus().name, Status.FAILED)
 
     def point(self) -> Floats | None:

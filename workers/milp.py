@@ -47,7 +47,7 @@ class MilpSearch:
             return self._settle_unbounded(node, status, bound, context)
         if x is not None:
             self._offer(x, node, context)
-        if context.incumbent - bound <= AGREEMENT * max(1.0, abs(bound)):
+        if context.incumbent - bound <= AGREEMENT * max(1.0, abs(bound)) < math.inf:
             return Expansion(max(bound, context.incumbent))
         if bound >= context.cutoff:
             return Expansion(bound)

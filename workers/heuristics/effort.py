@@ -13,7 +13,7 @@ class Effort:
 
     def __init__(self, context: Context, allowance: float) -> None:
         self.context = context
-        self.allowance = allowance
+        self.allowance = self._granted = allowance
         self._charged = 0.0
         self._began = clock.now()
 
@@ -31,3 +31,8 @@ class Effort:
         """The time limit for a subsolver."""
         left = self.context.time_left()
         return left if self.context.deterministic else min(left, self.allowance - self.used)
+
+    def extended(self) -> Effort:
+        """Leave at least half the allowance for finishing a point that has been paid for."""
+        self.allowance = max(self.allowance, self.used + self._granted / 2)
+        return self

@@ -31,6 +31,15 @@ def _solve(
     return solver.point() if status is Status.OPTIMAL else None
 
 
+def linear_optimum(problem: Subproblem, x: Floats, effort: Effort) -> Floats:
+    """The optimum of a problem with no product left, or x if it has none."""
+    solver, offset = _solver(), problem.values(np.zeros(problem.n))[:-1]
+    sides = problem.row_lower - offset, problem.row_upper - offset
+    solver.load(problem.gradient(x), (problem.lower, problem.upper), problem.jacobian(x), sides)
+    solved = _solve(solver, problem, effort, effort.context.time_left())
+    return x if solved is None else np.clip(solved, problem.lower, problem.upper)
+
+
 def project(problem: Subproblem, x: Floats, effort: Effort) -> Floats:
     """Repair a nearly feasible point, by shortest steps (in the 1-norm) onto the linearised rows.
 
@@ -136,7 +145,7 @@ def sequential_lp(problem: Subproblem, x: Floats, effort: Effort, steps: int = 1
             radius = np.maximum(radius, 1e-3)
             continue
         if stalled and (left <= 1e-8 or predicted <= 1e-4 * model.penalty * left):
-            return np.clip(x + move, problem.lower, problem.upper) if problem.is_linear else x
+            return x if missed <= 1e-8 else np.clip(x + move, problem.lower, problem.upper)
         trial = np.clip(x + move, problem.lower, problem.upper)
         new_objective, new_missed = model.measure(trial)
         ratio = (objective - new_objective + model.penalty * (missed - new_missed)) / predicted

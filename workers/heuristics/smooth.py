@@ -128,3 +128,10 @@ class Subproblem:
         weight = np.where(first == second, 2 * weight, weight)
         matrix = sparse.csr_array((weight, (entry, row)), (len(keys), self.m + 1))
         return *np.divmod(keys, self.n), matrix
+
+    def hessian(self, multipliers: Floats) -> sparse.csr_array:
+        """The Hessian of a weighted sum of the m + 1 functions."""
+        row, column, matrix = self.hessian_map
+        values = (matrix @ multipliers) * np.where(row == column, 0.5, 1.0)
+        half = sparse.csr_array((values, (row, column)), (self.n, self.n))
+        return sparse.csr_array(half + half.T)

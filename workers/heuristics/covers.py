@@ -1,0 +1,84 @@
+"""Moves that fix a cover of the products, and so leave a MILP."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from cutpool.arrays import Floats, Ints
+from workers.form import StandardForm, outside
+from workers.heuristics.effort import Effort
+from workers.heuristics.linearised import linearise, open_products
+from workers.heuristics.toolkit import Guide, Toolkit
+from workers.tightening.propagation import Box
+from workers.tolerances import FEASIBILITY
+
+MOST_LIFTED = 5000  # with more exact products than this, they are covered as well
+PUMP_ROUNDS = 30
+
+
+def cover(form: StandardForm, box: Box, rng: np.random.Generator, last: Ints | None = None) -> Ints:
+    """A minimal set of variables that meets every inexact product, avoiding the last such set."""
+    unfixed, exact = open_products(form, box)
+    pairs = form.pairs[unfixed & ~exact if exact.sum() <= MOST_LIFTED else unfixed]
+    ends = np.concatenate([pairs, pairs[:, ::-1]]).T
+    graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (form.n, form.n))
+    degree = np.diff(graph.indptr)
+    # Variables are left free in the order of this key. Few neighbours first gives a small cover.
+    key = (1.0 + degree) ** rng.choice([1, 1, 0, -1]) * rng.uniform(1, 1.2, form.n)
+    if last is not None:
+        key[last] -= key.max()
+    covered = graph.diagonal() > 0
+    candidates = np.flatnonzero((degree > 0) & ~covered)
+    for j in candidates[np.argsort(key[candidates])]:
+        if not covered[j]:
+            covered[graph.indices[graph.indptr[j] : graph.indptr[j + 1]]] = True
+    return np.flatnonzero(covered)
+
+
+def undercover(kit: Toolkit, guide: Guide, effort: Effort) -> None:
+    """Fix a cover at the guide, or at a local optimum of the continuous problem near it."""
+    rng, x = effort.context.rng, guide.x
+    if rng.random() < 0.5:
+        x = kit.relax(kit.box, x, effort)
+    box = kit.rounder.choose_windows(kit.box, x, effort)
+    box = box and kit.rounder.fix(box, rng.permutation(cover(kit.form, box, rng)), x, effort)
+    if box is not None:
+        for point in linearise(kit.form, box, x).solve(effort.extended())[:1]:
+            kit.complete(point, effort.extended())
+
+
+def pump(kit: Toolkit, guide: Guide, effort: Effort) -> None:
+    """A feasibility pump: fix opposite covers in turn, and raise the price of each missed row.
+
+    This is the penalty alternating direction method of Geissler, Morsi, Schewe and Schmidt.
+    """
+    form, rng, x = kit.form, effort.context.rng, guide.x
+    windows = kit.rounder.choose_windows(kit.box, x, effort)
+    if windows is None:
+        return
+    size = abs(form.rows) @ np.maximum(np.abs(form.lift(x)), 1e-2)
+    worth = np.abs(form.cost) @ np.maximum(np.abs(form.lift(x)), 1e-2) + 1e-6
+    prices = worth / np.maximum(size, 1e-6) * 10 ** rng.uniform(-2, 0)
+    fixed = None
+    for _ in range(PUMP_ROUNDS):
+        fixed = cover(form, windows, rng, fixed)
+        x = np.clip(np.where(form.integer, np.round(x), x), *windows)
+        milp = linearise(form, held(windows, fixed, x), x)
+        touched = abs(form.rows[:, fixed]).sum(axis=1) > 0
+        milp.soften(prices * (form.is_quadratic_row | touched))
+        points = milp.solve(effort)
+        if not points:
+            break
+        x = points[0]
+        missed = outside(form.rows @ form.lift(x), form.row_lower, form.row_upper) > FEASIBILITY
+        if not missed.any() or effort.is_over():
+            break
+        prices[missed] *= 4
+    kit.complete(x, effort.extended())
+
+
+def held(box: Box, variables: Ints, x: Floats) -> Box:
+    lower, upper = box[0].copy(), box[1].copy()
+    lower[variables] = upper[variables] = np.clip(x, *box)[variables]
+    return lower, upper
