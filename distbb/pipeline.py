@@ -13,7 +13,7 @@ import numpy as np
 import scheduler
 from distbb import starts
 from distbb.checking import Check
-from distbb.concluding import conclude, users_progress
+from distbb.concluding import conclude, users_progress, with_point
 from distbb.errors import InputError
 from distbb.jobs import Job, Settled, choose_plan, is_search, own_search_job, presolved_soundly
 from distbb.loading import describe, is_path, load
@@ -131,13 +131,13 @@ class Pipeline:
         if options.checkpoint:
             from distbb import resuming
 
-            problem = resuming.describe(job.program, job.presolved, options)
+            problem = resuming.describe(job.presolved, options)
         earlier = clock.now() - self._began
 
         def observe(moment: scheduler.Progress) -> bool:
             progress = users_progress(moment, job, earlier)
             self._log.show(progress)
-            return bool(options.callback and options.callback(progress))
+            return bool(options.callback and options.callback(with_point(progress, moment, job)))
 
         outcome = scheduler.run(
             job.search,

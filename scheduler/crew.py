@@ -8,7 +8,6 @@ import queue
 import sys
 import threading
 import time
-import traceback
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,9 +18,10 @@ from workers.loop import Setup
 from workers.messages import Orders
 
 if TYPE_CHECKING:
-    from scheduler.launching import RelayLine
+    from multiprocessing.connection import Connection
 
 WATCH_SECONDS = 0.05
+SWITCH_SECONDS = 0.0005  # how long a search in pure Python may keep the crew's threads waiting
 # How long to wait for the workers' last reports. Without them the ledger is merely older.
 LAST_REPORTS_SECONDS, LAST_SNAPSHOTS_SECONDS = 0.3, 5.0
 
@@ -98,13 +98,16 @@ class Crew:
         while not self._is_needed():
             if self._closing.wait(WATCH_SECONDS):
                 return
+        usual_switch = sys.getswitchinterval()
         try:
             if self._trouble is None:
+                sys.setswitchinterval(min(usual_switch, SWITCH_SECONDS))
                 self._run_relay()
-        except (EOFError, ConnectionError):
-            self._trouble = self._trouble or "the connection to Ray was lost"
         except Exception as error:
-            self._trouble = "".join(traceback.format_exception_only(error)).strip()
+            self._trouble = self._trouble or str(error) or repr(error)
+        finally:
+            if usual_switch > SWITCH_SECONDS:  # else another solve set it, and will restore it
+                sys.setswitchinterval(usual_switch)
         if not self._closing.is_set():
             self._disband()
 
@@ -120,14 +123,14 @@ class Crew:
     def _run_relay(self) -> None:
         from scheduler.launching import Plan, open_relay
 
-        driver_works = not self._on_cluster or self._settings.deterministic
         plan = Plan(
-            self._packed_setup,
-            self._size,
-            driver_works,
-            self._settings.address,
-            self._on_cluster,
-            self._settings.patience,
+            setup=self._packed_setup,
+            size=self._size,
+            driver_works=not self._on_cluster or self._settings.deterministic,
+            embedded=not self._on_cluster,
+            address=None if caller_has_ray() else self._settings.address,
+            patience=self._settings.patience,
+            home=None if self._on_cluster else os.environ.get("HOME"),
         )
         with open_relay(plan) as line:
             threading.Thread(target=self._write, args=(line,), daemon=True).start()
@@ -216,7 +219,7 @@ class Crew:
         patience = self._settings.patience * 2 ** self._coordinator.ledger.leases[worker].strikes
         self._outbox.put(("orders", worker, orders, numbers, patience))
 
-    def _write(self, line: RelayLine) -> None:
+    def _write(self, line: Connection) -> None:
         """Packs and sends, in a thread of its own so that the ledger never waits for Ray."""
         try:
             while (message := self._outbox.get()) is not None:

@@ -1,4 +1,4 @@
-"""Deterministic runs: the ledger hears all workers at once, in order, after a set count of nodes."""
+"""Deterministic runs: the ledger hears all workers at once, in order, after so many nodes."""
 
 from __future__ import annotations
 

@@ -33,7 +33,7 @@ class Wire:
         pickler = _SetupPickler(stream, ship_modules)
         try:
             pickler.dump(setup)
-            self._adopt(list(pickler.classes))
+            self._adopt(list(dict.fromkeys([*self._classes, *pickler.classes])))
             pickler.dump(self._classes)
         finally:
             for module in pickler.shipped:
