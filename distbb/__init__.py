@@ -17,10 +17,14 @@ _EXPORTS = {
     "InputError": "distbb.errors",
     "Model": "distbb.model",
     "Options": "distbb.options",
+    "Progress": "distbb.result",
     "Result": "distbb.result",
     "Search": "workers.protocol",
     "Solution": "workers.protocol",
+    "is_copositive": "distbb.copositivity",
+    "max_clique": "distbb.cliques",
     "max_cut": "distbb.binary",
+    "max_stable_set": "distbb.cliques",
     "resume": "distbb.api",
     "solve": "distbb.api",
     "solve_qubo": "distbb.binary",
@@ -34,9 +38,13 @@ if TYPE_CHECKING:
     from distbb.api import solve as solve
     from distbb.binary import max_cut as max_cut
     from distbb.binary import solve_qubo as solve_qubo
+    from distbb.cliques import max_clique as max_clique
+    from distbb.cliques import max_stable_set as max_stable_set
+    from distbb.copositivity import is_copositive as is_copositive
     from distbb.errors import InputError as InputError
     from distbb.model import Model as Model
     from distbb.options import Options as Options
+    from distbb.result import Progress as Progress
     from distbb.result import Result as Result
     from workers.protocol import Context as Context
     from workers.protocol import Expansion as Expansion

@@ -27,9 +27,13 @@ def solve(
     Each field of `Options` may be given as a keyword, which then overrides `options`.
     Bad input raises `InputError`. Ctrl-C returns the best point and bound so far.
     """
+    return Pipeline(combined(options, settings)).solve(problem)
+
+
+def combined(options: Options | None, settings: dict[str, Any]) -> Options:
     if not isinstance(options, Options | None):
         raise InputError(f"options must be an Options, not a {type(options).__name__}")
-    return Pipeline((options or Options()).updated(settings)).solve(problem)
+    return (options or Options()).updated(settings)
 
 
 def resume(

@@ -46,6 +46,12 @@ class Pipeline:
             return self._guarded(lambda: self._search(own_search_job(problem, self.options)))
         return self._guarded(lambda: self._search(self._prepare(problem)))
 
+    def run(self, job: Job) -> Result:
+        """Search a job that the caller has put together."""
+        self._watch_compilation()
+        self.program = job.program
+        return self._guarded(lambda: self._search(job))
+
     def resume(self, saved: Saved, search: Any = None) -> Result:
         return self._guarded(lambda: self._search(self._restore(saved, search), saved))
 

@@ -1,0 +1,1 @@
+"""Maximum cliques: what the support search becomes on a Motzkin-Straus matrix."""

@@ -1,0 +1,1 @@
+"""Standard quadratic programs, min x'Qx on the simplex."""
