@@ -28,6 +28,20 @@ def users_progress(moment: scheduler.Progress, job: Job, earlier: float) -> Prog
     )
 
 
+def with_point(progress: Progress, moment: scheduler.Progress, job: Job) -> Progress:
+    """Presolve is undone only if the callback asks for the point."""
+
+    def point() -> Any:
+        found, start = moment.best, job.start
+        if start is not None and job.sign * start.objective <= moment.incumbent:
+            return start.x.copy()
+        if found is None or progress.objective is None:
+            return None
+        return found.x if job.presolved is None else job.presolved.restore(found.x)
+
+    return replace(progress, _point=point)
+
+
 def conclude(job: Job, outcome: scheduler.Outcome, gap: Gap, earlier: float) -> Result:
     status, bound, message = str(outcome.status), outcome.bound, outcome.message
     best, x, doubt = _best_point(job, outcome)

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from distbb.checking import Check, check_point
+from distbb.checking import Check
 from distbb.errors import InputError
 from distbb.options import Options
 from distbb.planning import Plan, plan
-from distbb.presolve import Presolved, presolve
+from distbb.presolve import Presolved
 from distbb.program import Program
-from workers import clock
 from workers.protocol import Context, Expansion, Search, Solution
 
 if TYPE_CHECKING:
@@ -70,15 +69,6 @@ def own_search_job(search: Any, options: Options) -> Job:
     if not isinstance(options.start, Solution | None):
         raise InputError("start must be a Solution for your own search")
     return Job(search, type(search).__name__, incumbent=options.start)
-
-
-def presolved_soundly(program: Program, deadline: float) -> Presolved:
-    """Presolve; but where it fixes every variable at a point that fails the check, do without."""
-    presolved = presolve(program, max(0.0, deadline - clock.now()))
-    settled = presolved.form.n == 0 and not presolved.infeasible
-    if settled and not check_point(program, presolved.restore(np.zeros(0))).feasible:
-        return presolve(program, reduce=False)
-    return presolved
 
 
 def choose_plan(

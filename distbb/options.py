@@ -17,6 +17,7 @@ from workers.tolerances import Gap
 
 METHODS = ("auto", "lp", "sdp", "support", "milp1", "milp2")
 BOUND_METHODS = ("auto", "lp", "sdp", "bqp")
+MILP_CUTS = ("dnn", "convexity-graph")  # what `cuts` takes under milp1 and milp2
 SENSES = ("minimize", "maximize")
 _MEGABYTES = {"k": 2.0**-10, "m": 1.0, "g": 2.0**10, "t": 2.0**20}
 
@@ -47,13 +48,16 @@ class Options:
     branching_rule: Callable[..., Any] | None = None
     debug_solution: Any = None  # a known optimum, given like `start`: fail where it is lost
 
+    def __new__(cls, *_: Any, **settings: Any) -> Options:
+        for name in settings:
+            one_of("option", name, [field.name for field in fields(cls)])
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
         for name, clean in _RULES.items():
             object.__setattr__(self, name, clean(name, getattr(self, name)))
 
     def updated(self, changes: Mapping[str, Any]) -> Options:
-        for name in changes:
-            one_of("option", name, [field.name for field in fields(self)])
         return replace(self, **changes)
 
     @property
@@ -109,7 +113,8 @@ def _node_limit(name: str, value: Any) -> float:
 
 
 def _flag(name: str, value: Any) -> bool:
-    if not (isinstance(value, numbers.Real) or hasattr(value, "dtype")) or value not in (0, 1):
+    is_scalar = isinstance(value, numbers.Real) or getattr(value, "shape", None) == ()
+    if not is_scalar or value not in (0, 1):
         raise _refusal(name, "true or false", value)
     return bool(value)
 
@@ -131,7 +136,8 @@ def _cuts(name: str, value: Any) -> tuple[str, ...] | None:
         return None
     if chosen == ["none"]:
         return ()
-    return tuple(dict.fromkeys(one_of("cut family", cut, SEPARATORS) for cut in chosen))
+    known = (*SEPARATORS, *MILP_CUTS)
+    return tuple(dict.fromkeys(one_of("cut family", cut, known) for cut in chosen))
 
 
 def _megabytes(name: str, value: Any) -> float:

@@ -15,10 +15,10 @@ from distbb import starts
 from distbb.checking import Check
 from distbb.concluding import conclude, users_progress, with_point
 from distbb.errors import InputError
-from distbb.jobs import Job, Settled, choose_plan, is_search, own_search_job, presolved_soundly
+from distbb.jobs import Job, Settled, choose_plan, is_search, own_search_job
 from distbb.loading import describe, is_path, load
 from distbb.options import Options
-from distbb.presolve import Presolved
+from distbb.presolve import Presolved, presolve
 from distbb.program import Program
 from distbb.progress import Log
 from distbb.result import Result
@@ -79,7 +79,7 @@ class Pipeline:
         given = program.start if self.options.start is None else self.options.start
         point = None if given is None else starts.as_point(given, program, "start")
         with self._phase("presolve"):
-            presolved = presolved_soundly(program, self._deadline)
+            presolved = presolve(program, self._time_left)
         if not presolved.infeasible:
             form = presolved.form
             sizes = count(form.n, "variable"), count(form.m, "row")
@@ -88,7 +88,7 @@ class Pipeline:
         if point is None or np.isnan(point).all():
             return job
         with self._phase("start"):
-            incumbent = self._use_start(point, program, presolved)
+            incumbent = self._use_start(point, presolved)
         return replace(job, start=self._start, incumbent=incumbent)
 
     def _restore(self, saved: Saved, search: Any) -> Job:
@@ -119,9 +119,8 @@ class Pipeline:
         self._log.say(f"Method {chosen.method}: {chosen.reason}")
         return Job(chosen.search, chosen.method, program, presolved)
 
-    def _use_start(self, point: Any, program: Program, presolved: Presolved) -> Solution | None:
-        left = max(0.0, self._deadline - clock.now())
-        self._start, how = starts.feasible_start(point, program, presolved, self.options, left)
+    def _use_start(self, point: Any, presolved: Presolved) -> Solution | None:
+        self._start, how = starts.feasible_start(point, presolved, self.options, self._time_left)
         if self._start is None:
             self._log.say(f"Start: {how}")
             return None
@@ -160,7 +159,7 @@ class Pipeline:
         options = self.options
         return scheduler.RunSettings(
             gap=options.tolerance,
-            time_limit=max(0.0, self._deadline - clock.now()) if limited else math.inf,
+            time_limit=self._time_left if limited else math.inf,
             node_limit=options.node_limit if limited else math.inf,
             workers=options.workers,
             address=options.address,
@@ -187,8 +186,8 @@ class Pipeline:
         self._began = clock.now()  # loading the compiler is start-up, not solving
 
     @property
-    def _deadline(self) -> float:
-        return self._began + self.options.time_limit
+    def _time_left(self) -> float:
+        return max(0.0, self._began + self.options.time_limit - clock.now())
 
     @contextmanager
     def _phase(self, name: str) -> Iterator[None]:

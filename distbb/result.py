@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -32,10 +32,16 @@ class Progress:
     nodes: int
     open_nodes: int
     workers: int
+    _point: Callable[[], Any] | None = field(default=None, repr=False, compare=False)
 
     @property
     def gap(self) -> float:
         return _gap(self.objective, self.bound)
+
+    @property
+    def x(self) -> Any:
+        """The best point so far, like `Result.x`."""
+        return self._point and self._point()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -85,6 +91,7 @@ class Result:
                     kinds.get(str(column.type), pyarrow.float64()),
                 )
                 for column in fields(Progress)
+                if column.compare
             }
         )
 

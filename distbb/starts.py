@@ -12,6 +12,7 @@ import numpy as np
 from cutpool.arrays import Bools, Floats
 from distbb.checking import Check, check_point
 from distbb.errors import InputError
+from distbb.jobs import choose_plan
 from distbb.loading import is_path
 from distbb.options import Options, one_of
 from distbb.presolve import Presolved, presolve
@@ -59,10 +60,10 @@ def _in_order(values: Mapping[Any, Any], program: Program, role: str) -> list[An
 
 
 def feasible_start(
-    point: Floats, program: Program, presolved: Presolved, options: Options, time_left: float
+    point: Floats, presolved: Presolved, options: Options, time_left: float
 ) -> tuple[Check | None, str]:
     """A feasible point made from this one, if a little effort finds one, and how it went."""
-    given = ~np.isnan(point)
+    program, given = presolved.program, ~np.isnan(point)
     checked = check_point(program, point)
     if checked.feasible:
         return checked, "feasible"
@@ -79,7 +80,7 @@ def feasible_start(
     for fixed in attempts:
         if fixed.any() and (found := _complete(point, fixed, program, options, deadline)):
             return found, f"{fault}; completed"
-    found = _descend(point, program, presolved, options, deadline)
+    found = _descend(point, presolved, options, deadline)
     return found, f"{fault}; {'repaired' if found else 'no feasible point was found from it'}"
 
 
@@ -96,10 +97,10 @@ def _context(options: Options, deadline: float) -> SoloContext:
     )
 
 
-def _checked(context: SoloContext, program: Program, presolved: Presolved) -> Check | None:
+def _checked(context: SoloContext, presolved: Presolved) -> Check | None:
     if context.best is None or not math.isfinite(context.best.objective):
         return None
-    found = check_point(program, presolved.restore(context.best.x))
+    found = check_point(presolved.program, presolved.restore(context.best.x))
     return found if found.feasible else None
 
 
@@ -107,8 +108,6 @@ def _complete(
     point: Floats, fixed: Bools, program: Program, options: Options, deadline: float
 ) -> Check | None:
     """Fix these variables and search briefly over the others."""
-    from distbb.jobs import choose_plan
-
     values = np.where(program.integer, np.round(point), point)
     rest = replace(
         program,
@@ -121,16 +120,16 @@ def _complete(
     plain = Options(seed=options.seed, deterministic=options.deterministic)
     context = _context(options, deadline)
     search_alone(choose_plan(presolved, plain).search, context, _NODES)
-    return _checked(context, program, presolved)
+    return _checked(context, presolved)
 
 
 def _descend(
-    point: Floats, program: Program, presolved: Presolved, options: Options, deadline: float
+    point: Floats, presolved: Presolved, options: Options, deadline: float
 ) -> Check | None:
     """Let the heuristics work from the point, as they would from a relaxed solution."""
     from workers.heuristics.registry import HEURISTICS
 
-    form = presolved.form
+    program, form = presolved.program, presolved.form
     if presolved.infeasible or form.n == 0:
         return None
     guess = np.clip(np.nan_to_num(point), program.lower, program.upper)
@@ -144,4 +143,4 @@ def _descend(
         heuristic = kind(form, incumbents)
         if heuristic.applies():
             heuristic.improve(relaxed, context)
-    return _checked(context, program, presolved)
+    return _checked(context, presolved)

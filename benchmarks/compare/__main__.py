@@ -16,13 +16,13 @@ import click
 
 import distbb
 from benchmarks.compare import summary
-from benchmarks.compare.instances import SUITES, Instance, generated, instances_of, spread
+from benchmarks.compare.instances import PUBLIC, SUITES, Instance, generated, instances_of, spread
 from benchmarks.compare.journal import Journal
 from benchmarks.compare.process import SolverProcess
 from benchmarks.compare.solvers import SOLVERS, Answer, Settings
 from distbb.options import one_of
 
-_HERE = Path(__file__).resolve().parents[1]
+_RESULTS = Path(__file__).resolve().parents[1] / "results"
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -30,7 +30,7 @@ def _installed(names: str) -> list[str]:
     chosen = [one_of("solver", name, SOLVERS) for name in names.split(",")]
     for name in chosen:
         if not SOLVERS[name].is_installed():
-            print(f"{name} is left out: pip install '.[bench]' brings it", file=sys.stderr)
+            print(f"{name} is left out: {SOLVERS[name].module} is missing", file=sys.stderr)
     return [name for name in chosen if SOLVERS[name].is_installed()]
 
 
@@ -85,7 +85,7 @@ def _publish(title: str, runs: Sequence[summary.Run], stem: Path) -> None:
 
 @click.command(context_settings={"show_default": True})
 @click.argument("suite", type=click.Choice(list(SUITES)))
-@click.option("--solvers", default=",".join(SOLVERS))
+@click.option("--solvers", default="distbb,scip,gurobi", help=f"Of {', '.join(SOLVERS)}.")
 @click.option("--time-limit", type=float, help="Seconds for each solve. Default: the suite's.")
 @click.option("--sample", type=click.IntRange(1), help="Take this many, evenly spaced.")
 @click.option("--match", multiple=True, metavar="GLOB", help="Take files whose name matches.")
@@ -98,8 +98,8 @@ def _publish(title: str, runs: Sequence[summary.Run], stem: Path) -> None:
     type=click.Choice(["all", "distbb", "unsolved", "troubled"]),
     help="Recorded answers to replace: everyone's, distbb's, or those of distbb's that are so.",
 )
-@click.option("--instances", "public", type=_FOLDER, default=_HERE.parents[1] / "shared/instances")
-@click.option("--output", type=_FOLDER, default=_HERE / "results")
+@click.option("--instances", "public", type=_FOLDER, default=PUBLIC)
+@click.option("--output", type=_FOLDER, default=_RESULTS)
 def main(
     suite: str,
     solvers: str,

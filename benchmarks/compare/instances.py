@@ -12,6 +12,9 @@ from typing import Any
 
 from distbb.formats import write
 from distbb.generators import generate
+from distbb.generators.simplex import TYPES
+
+PUBLIC = Path(__file__).resolve().parents[3] / "shared" / "instances"
 
 Recipe = tuple[str, Mapping[str, Any]]  # a generator's family and its parameters
 
@@ -35,22 +38,42 @@ class Suite:
     sample: int | None = None
 
 
-def _box(*sizes: int) -> list[Recipe]:
-    return [("boxqp", {"n": n, "density": share}) for n in sizes for share in (0.25, 0.5, 0.75)]
+def _random(family: str, *sizes: int) -> list[Recipe]:
+    return [(family, {"n": n, "density": share}) for n in sizes for share in (0.25, 0.5, 0.75)]
+
+
+def _simplex(*sizes: int) -> list[Recipe]:
+    return [
+        ("simplex", {"n": n, "entries": entries, "diagonal": diagonal})
+        for n in sizes
+        for entries, diagonal in TYPES
+    ]
+
+
+# Up to 125 variables, with at least 30% of the products.
+_DENSE_BINARY = [
+    *(f"maxcut/{family}_*" for family in ("g05", "pm1d", "pw05", "pw09", "w05", "w09")),
+    *("qubo/be100.*", "qubo/be120.*", "qubo/gka*b.*", "qubo/gka5d.*", "qubo/gka10d.*"),
+]
 
 
 SUITES = {
     "quick": Suite(
         8,
         ["boxqp/spar0[2-7]*", "maxcut/g05_60*", "randqp/*", "minlplib/*"],
-        _box(20, 30, 40, 50),
+        _random("boxqp", 20, 30, 40, 50),
         sample=12,
     ),
-    "boxqp": Suite(60, ["boxqp/*"], _box(20, 40, 60, 80, 100, 125)),
-    "boxqp-large": Suite(600, ["boxqp-large/*"], _box(150, 200)),
-    "maxcut": Suite(60, ["maxcut/*"]),
-    "qubo": Suite(60, ["qubo/*"]),
-    "qkp": Suite(60, ["qkp/*"]),
+    "boxqp": Suite(60, ["boxqp/*"], _random("boxqp", 20, 40, 60, 80, 100, 125)),
+    "boxqp-large": Suite(600, ["boxqp-large/*"], _random("boxqp", 150, 200)),
+    "simplex": Suite(20, generated=_simplex(50, 100)),
+    "dense-binary": Suite(
+        60, _DENSE_BINARY, _random("maxcut", 60, 80) + _random("qubo", 100, 120), sample=12
+    ),
+    "maxcut": Suite(60, ["maxcut/*"], _random("maxcut", 60, 80, 100)),
+    "qubo": Suite(60, ["qubo/*"], _random("qubo", 50, 100, 150)),
+    "qkp": Suite(60, ["qkp/jeu_100_*"], _random("qkp", 50, 100)),
+    "qkp-large": Suite(60, ["qkp/jeu_200_*"], _random("qkp", 200)),
     "dimacs": Suite(120, ["dimacs/*"]),
     "randqp": Suite(20, ["randqp/*"]),
     "minlplib": Suite(20, ["minlplib/*"]),
@@ -107,6 +130,7 @@ def _published(text: str) -> tuple[float | None, float]:
 def generated(seed: int, recipe: Recipe, scratch: Path) -> Instance:
     family, parameters = recipe
     name = "-".join(map(str, (family, *parameters.values(), f"seed{seed}")))
-    path = scratch / f"{name}.lp"
-    write(generate(family, seed=seed, **parameters), path)
-    return Instance(f"generated/{name}", path, "lp")
+    format = "boxqp" if family == "boxqp" else "lp"
+    path = scratch / f"{name}.{format}"
+    write(generate(family, seed=seed, **parameters), path, format)
+    return Instance(f"generated/{name}", path, format)

@@ -29,12 +29,12 @@ def _serve(solve: Solve, pipe: Connection) -> None:
     os.dup2(2, 1)
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
-            task = pipe.recv()
+            task, began = pipe.recv(), time.process_time()
             try:
                 answer = solve(*task)
             except Exception:
                 answer = Answer("crashed", note=traceback.format_exc(limit=-6))
-            pipe.send(answer)
+            pipe.send(replace(answer, cpu_seconds=time.process_time() - began))
 
 
 class SolverProcess:

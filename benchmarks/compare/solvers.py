@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 import importlib.util
 import math
+import runpy
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 import distbb
-from benchmarks.compare.instances import Instance
+from benchmarks.compare.instances import PUBLIC, Instance
 from distbb.checking import check_point
 from distbb.formats import write
 from distbb.loading import load
 from workers.tolerances import Gap
+
+# The experiment that chose the box-QP method. It lies beside the public instances.
+_SPIKE = PUBLIC.parent / "spikes" / "box_sdp.py"
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Answer:
     note: str = ""
     bad_point: str = ""  # why the reported point does not stand up
     megabytes: float = 0.0  # the process at its peak
+    cpu_seconds: float = 0.0  # of the process, with any compiling; steadier on a busy machine
 
 
 def solve_with_distbb(instance: Instance, settings: Settings) -> Answer:
@@ -132,13 +140,40 @@ def solve_with_gurobi(instance: Instance, settings: Settings) -> Answer:
         return Answer("skipped" if unlicensed else "refused", note=str(error))
 
 
+@functools.cache
+def _spike() -> Callable[..., str]:
+    return runpy.run_path(str(_SPIKE))["solve"]
+
+
+def solve_with_spike(instance: Instance, settings: Settings) -> Answer:
+    if instance.format != "boxqp" or settings.gap != Gap.relative:
+        return Answer("skipped", note="it takes box QPs at the default gap")
+    solve, began = _spike(), time.monotonic()
+    sign = 1 if instance.sense == "minimize" else -1
+    numbers = np.array(instance.path.read_text().split(), float)
+    n = int(numbers[0])
+    linear, hessian = sign * numbers[1 : n + 1], sign * numbers[n + 1 :].reshape(n, n)
+    facts = dict(word.split("=") for word in solve(hessian, linear, settings.time_limit).split())
+    best, bound = float(facts["ub"]), float(facts["lb"])
+    return Answer(
+        "optimal" if Gap().closed(best, bound) else "time_limit",
+        sign * best,
+        sign * bound,
+        sign < 0,
+        time.monotonic() - began,
+        int(facts["nodes"]),
+    )
+
+
 @dataclass(frozen=True)
 class Solver:
     solve: Callable[[Instance, Settings], Answer]
-    module: str
+    module: str | Path
     reads: tuple[str, ...] | None = None  # None: every format
 
     def is_installed(self) -> bool:
+        if isinstance(self.module, Path):
+            return self.module.is_file()
         return importlib.util.find_spec(self.module) is not None
 
     def readable(self, instance: Instance, scratch: Path) -> Instance:
@@ -154,4 +189,5 @@ SOLVERS = {
     "distbb": Solver(solve_with_distbb, "distbb"),
     "scip": Solver(solve_with_scip, "pyscipopt", ("lp", "mps", "nl", "pip")),
     "gurobi": Solver(solve_with_gurobi, "gurobipy", ("lp", "mps")),
+    "spike": Solver(solve_with_spike, _SPIKE),
 }

@@ -53,14 +53,16 @@ class _Outputs:
         return 1 if result.failure else INTERRUPTED if result.status == "interrupted" else 0
 
     def _save(self, result: Result, program: Program | None) -> None:
-        if self.solution and program is not None and result.objective is not None:
-            from distbb.formats.solution import write_solution
+        try:
+            if self.solution and program is not None and result.objective is not None:
+                from distbb.formats.solution import write_solution
 
-            write_solution(self.solution, program, result.x, result.objective)
-        elif self.solution:
-            print(f"No feasible point, so {self.solution} was not written.", file=sys.stderr)
-        if self.report:
-            result.write_report(self.report)
+                write_solution(self.solution, program, result.x, result.objective)
+            elif self.solution:
+                print(f"No feasible point, so {self.solution} was not written.", file=sys.stderr)
+        finally:
+            if self.report:
+                result.write_report(self.report)
 
 
 @click.command()
@@ -113,19 +115,20 @@ def resume(directory: str, **settings: Any) -> int:
 @click.option(
     "--method", metavar="M", default="auto", help=f"{', '.join(BOUND_METHODS)}. Default: auto."
 )
+@click.option("--level", type=int, metavar="K", help="The RLT bound of this level instead.")
 @flags.cuts
 @flags.time_limit
 @flags.seed
 @flags.as_json
 @flags.quiet
-def bound(file: str, method: str, as_json: bool, **settings: Any) -> None:
+def bound(file: str, method: str, level: int | None, as_json: bool, **settings: Any) -> None:
     """Compute the root bound of FILE alone: no presolve, no branching."""
     options = Options(**flags.given(settings))
 
     from distbb.bounding import bound_of
 
     with stdout_reserved():
-        facts = bound_of(file, method, options)
+        facts = bound_of(file, method, options, level)
     if as_json:
         print_json(facts)
     else:
