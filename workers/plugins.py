@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from cutpool.cuts import Cuts
 from workers.form import StandardForm
 from workers.protocol import Context, Solution
 from workers.tolerances import MIN_WIDTH
+
+if TYPE_CHECKING:
+    from workers.relaxations.simplex import Simplex
 
 # Checks a point of the standard form against the model as the user gave it, and returns its
 # minimised objective, or None when it is infeasible.
@@ -33,6 +37,11 @@ class RelaxedPoint:
     full: Floats | None = None
     # The cuts now in the relaxation, in the model's variables, and their multipliers.
     active: Callable[[], tuple[Cuts, Floats]] | None = None
+    # Where the relaxation has them at hand: the matrix of `unit`, and a source of `roundings`.
+    scaled: Floats | None = None
+    sample: Callable[[int, np.random.Generator], Floats] | None = None
+    # The LP that z solves, with its rows and basis; None for any other relaxation.
+    simplex: Simplex | None = None
 
     @property
     def x(self) -> Floats:
@@ -42,6 +51,8 @@ class RelaxedPoint:
     def free(self) -> Ints:
         """The variables of `unit`: in a product, with a finite and positive width."""
         width = self.upper - self.lower
+        if self.scaled is not None:
+            return np.flatnonzero(width > 0)
         lifted = self.form.in_product if self.full is None else True
         return np.flatnonzero(lifted & np.isfinite(width) & (width > MIN_WIDTH))
 
@@ -65,12 +76,21 @@ class RelaxedPoint:
     @cached_property
     def unit(self) -> tuple[Floats, Bools]:
         """`moments(free)` with the node's box mapped to the unit box. Dense: mind the size."""
+        if self.scaled is not None:
+            return self.scaled, np.ones(self.scaled.shape, bool)
         matrix, lifted = self.moments(self.free)
         shift = np.concatenate([[0.0], self.lower[self.free]])
         width = np.concatenate([[1.0], (self.upper - self.lower)[self.free]])
         matrix = matrix - np.outer(shift, matrix[0])
         matrix -= np.outer(matrix[:, 0], shift)
         return matrix / np.outer(width, width), lifted
+
+    def roundings(self, count: int, rng: np.random.Generator) -> Floats:
+        """Random corners of a finite box that follow this point, one in each row."""
+        if self.sample is not None:
+            return self.sample(count, rng)
+        draws = self.lower + (self.upper - self.lower) * rng.random((count, self.form.n))
+        return np.where(draws < self.x, self.upper, self.lower)
 
 
 class Separator:
@@ -102,6 +122,10 @@ class Incumbents:
     def __init__(self, form: StandardForm, verify: Verifier | None = None) -> None:
         self.form = form
         self._verify = verify
+
+    def accepts(self, x: Floats) -> bool:
+        """Whether x, as it stands, is feasible here and in the user's model."""
+        return self.form.is_feasible(x) and (self._verify is None or self._verify(x) is not None)
 
     def offer(self, x: Floats, context: Context) -> bool:
         """Round and clip x, and submit it if it is feasible and better. True when it was."""

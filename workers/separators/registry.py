@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -11,6 +12,10 @@ if TYPE_CHECKING:
 
 # name: "module:class", under workers.separators
 SEPARATORS = {
+    "mccormick": "mccormick:McCormick",
+    "tangent": "tangent:Tangents",
+    "gradient": "gradient:Gradients",
+    "rlt": "rlt:Rlt",
     "triangle": "triangle:Triangles",
     "odd-cycle": "odd_cycle:OddCycles",
     "zero-half": "zero_half:ZeroHalf",
@@ -34,6 +39,22 @@ SEPARATORS = {
     "implied": "implied:ImpliedBounds",
     "split": "split:Splits",
     "complementarity": "complementarity:Complementarity",
+    "projected-rlt": "projected_rlt:ProjectedRlt",
+    "msc": "msc:MotzkinStraus",
+    "bipartite": "bipartite:Bipartite",
+    "gmsc": "bipartite:GeneralisedBipartite",
+    "hybrid": "bipartite:Hybrid",
+    "graph-pool": "graph_pool:PooledBipartite",
+    "pooled-gmsc": "graph_pool:PooledGeneralised",
+}
+
+# What `auto` tries with each relaxation ("lp" or "sdp"), if the separator then `applies`. The rule
+# comes first so that a model pays no import for a family that it cannot use.
+AUTO: dict[str, Callable[[StandardForm, str], bool]] = {
+    "gradient": lambda form, relaxation: relaxation == "lp",
+    "rlt": lambda form, relaxation: form.m > 0,
+    "triangle": lambda form, relaxation: relaxation == "sdp",
+    "odd-cycle": lambda form, relaxation: relaxation == "lp",
 }
 
 

@@ -1,0 +1,70 @@
+"""Which rows, and which parts of the objective, are convex or are second-order cones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutpool.arrays import Floats, Ints
+from workers.form import StandardForm
+
+LARGEST = 600  # variables in one eigendecomposition
+ZERO = 1e-13  # an eigenvalue this small, beside the largest, is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One side of a quadratic row, or the objective (row -1), as: weights'z[columns] <= limit."""
+
+    row: int
+    columns: Ints
+    weights: Floats
+    limit: float
+
+    def matrix(self, form: StandardForm, with_linear: bool) -> tuple[Ints, Floats] | None:
+        """Places of Y and a symmetric M with <M, Y> = the products' part, or left minus right."""
+        chosen = np.flatnonzero((self.columns >= form.n) | with_linear)
+        first, second = (index[self.columns[chosen]] for index in form.column_terms)
+        places = np.unique(np.concatenate([first, second, [0] * with_linear])).astype(int)
+        if len(places) > LARGEST:
+            return None
+        half = np.zeros((len(places), len(places)))
+        half[np.searchsorted(places, first), np.searchsorted(places, second)] = self.weights[chosen]
+        if with_linear:
+            half[0, 0] = -self.limit
+        return places, (half + half.T) / 2
+
+
+def quadratic_sides(form: StandardForm) -> Iterator[Side]:
+    if form.cost[form.n :].any():
+        columns = np.flatnonzero(form.cost)
+        yield Side(-1, columns, form.cost[columns], -form.constant)
+    rows = form.rows
+    for row in np.flatnonzero(form.is_quadratic_row):
+        terms = slice(rows.indptr[row], rows.indptr[row + 1])
+        for sign, limit in ((1, form.row_upper[row]), (-1, -form.row_lower[row])):
+            if np.isfinite(limit):
+                yield Side(int(row), rows.indices[terms], sign * rows.data[terms], float(limit))
+
+
+def balanced_spectrum(matrix: Floats) -> tuple[Floats, Floats]:
+    """Signs s and rows R with matrix = R' diag(s) R, up to rounding. Scaling cannot hide a sign."""
+    diagonal = np.abs(matrix.diagonal())
+    scale = np.sqrt(np.where(diagonal > 0, diagonal, np.abs(matrix).max(axis=1)))
+    scale[scale == 0] = 1.0
+    eigenvalues, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    kept = np.abs(eigenvalues) > ZERO * np.abs(eigenvalues).max()
+    return np.sign(eigenvalues[kept]), (vectors * np.abs(eigenvalues) ** 0.5).T[kept] * scale
+
+
+def convex_part(side: Side, form: StandardForm) -> tuple[Ints, Floats] | None:
+    """The side's products as `Side.matrix` gives them, if they form a convex function."""
+    products = side.columns >= form.n
+    pairs = form.pairs[side.columns[products] - form.n]
+    square = pairs[:, 0] == pairs[:, 1]
+    if not np.isin(pairs, pairs[square & (side.weights[products] > 0), 0]).all():
+        return None
+    part = side.matrix(form, with_linear=False)
+    return part if part is not None and (balanced_spectrum(part[1])[0] > 0).all() else None

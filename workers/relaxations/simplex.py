@@ -1,0 +1,267 @@
+"""An LP on HiGHS whose bounds are recomputed from its duals, so that they hold however it ends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from enum import Enum
+
+import highspy
+import numpy as np
+
+from cutpool.arrays import Floats, Ints
+from cutpool.compiled import kernel
+from cutpool.transform import Rows
+from workers.protocol import Context
+
+_Status = highspy.HighsModelStatus
+_BASIS = np.array([highspy.HighsBasisStatus(code) for code in range(3)], object)
+AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
+_DUAL, _PRIMAL = 1, 4
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "dual_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": 1e-8,
+    "small_matrix_value": 1e-12,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights cost more than a warm solve
+}
+_FIRST_SLICE = 3000  # iterations between looks at the clock and the news
+_AS_INFINITE = 1e14
+
+
+class Ending(Enum):
+    SOLVED = "solved"
+    CUT_OFF = "cut off"  # infeasible, or no better than the cutoff
+    UNBOUNDED = "unbounded"
+    UNFINISHED = "unfinished"  # a limit, or numerical trouble
+
+
+class Simplex:
+    """min cost'z subject to row_lower <= rows z <= rows.rhs and lower <= z <= upper."""
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        self._set: dict[str, object] = {}
+        for name, value in _OPTIONS.items():
+            self._option(name, value)
+        self.iterations = 0
+        self.work = 0.0  # a count that follows the time spent, in rough microseconds
+
+    def load(
+        self,
+        cost: Floats,
+        lower: Floats,
+        upper: Floats,
+        rows: Rows,
+        row_lower: Floats,
+        basis: Ints | None,
+    ) -> None:
+        self.cost, self.lower, self.upper = cost, lower, upper
+        self.rows, self.row_lower = rows, row_lower
+        self.bound, self.value = -math.inf, -math.inf
+        self.z, self.reduced, self.duals = np.zeros(len(cost)), cost, np.zeros(len(rows.rhs))
+        # A power of two that brings the costs near 1, where the dual tolerance is meaningful.
+        self._cost_scale = 2.0 ** -math.frexp(max(np.abs(cost).max() ** 0.5, 1e-6))[1]
+        self._pass()
+        if basis is not None:
+            start = highspy.HighsBasis()
+            start.col_status = _BASIS[basis[: len(cost)]].tolist()
+            start.row_status = _BASIS[basis[len(cost) :]].tolist()
+            start.valid, start.alien = True, False
+            self._highs.setBasis(start)
+
+    def add_rows(self, rows: Rows) -> None:
+        lower = np.full(len(rows.rhs), -np.inf)
+        terms = (rows.starts.astype(np.int32), rows.columns.astype(np.int32), rows.values)
+        self._highs.addRows(len(lower), lower, rows.rhs, len(rows.values), *terms)
+        self.rows, self.row_lower = stack([self.rows, rows]), np.append(self.row_lower, lower)
+        self.duals = np.append(self.duals, np.zeros(len(lower)))
+
+    def set_cost(self, cost: Floats) -> None:
+        columns = np.arange(len(cost), dtype=np.int32)
+        self._highs.changeColsCost(len(cost), columns, cost)
+        self.cost, self._cost_scale = cost, 1.0
+
+    def confine(self, lower: Floats, upper: Floats) -> None:
+        """Have HiGHS search a smaller box. Bounds are still computed for the whole one."""
+        self._highs.changeColsBounds(
+            len(lower), np.arange(len(lower), dtype=np.int32), lower, upper
+        )
+
+    def solve(
+        self,
+        context: Context,
+        cutoff: float = math.inf,
+        iterations: float = math.inf,
+        primal: bool = False,
+        stop: Callable[[], bool] | None = None,
+    ) -> Ending:
+        self._option("simplex_strategy", _PRIMAL if primal else _DUAL)
+        margin = 1e-9 * (1 + abs(cutoff))
+        for attempt in range(3):
+            early = cutoff + margin if attempt == 0 and math.isfinite(cutoff) else math.inf
+            self._option("objective_bound", early * self._cost_scale)
+            status = self._run(context, iterations, stop or context.should_stop)
+            if status == _Status.kInfeasible and self._ray_proves_infeasible():
+                self.bound = math.inf
+                return Ending.CUT_OFF
+            self._read_solution()
+            if self.bound >= cutoff:
+                return Ending.CUT_OFF
+            if status == _Status.kOptimal:
+                return Ending.SOLVED
+            if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+                return Ending.UNBOUNDED
+            if status in (_Status.kIterationLimit, _Status.kTimeLimit):
+                break
+            if status != _Status.kObjectiveBound:
+                if attempt or iterations < math.inf:
+                    break
+                self._highs.clearSolver()
+        return Ending.UNFINISHED
+
+    def basis(self) -> Ints | None:
+        """A status for each column, then each row. Follows `solve`."""
+        if not self._highs.getInfoValue("basis_validity")[1] or not len(self.duals):
+            return None
+        status, basic = self._highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk or len(basic) != len(self.duals):
+            return None
+        column_up = self.upper - self.z < self.z - self.lower
+        row_up = np.isinf(self.row_lower) | ((self.duals < 0) & np.isfinite(self.rows.rhs))
+        basis = (AT_UPPER * np.concatenate([column_up, row_up])).astype(np.int8)
+        basis[np.where(basic >= 0, basic, len(self.z) - 1 - basic)] = BASIC
+        return basis
+
+    def inverse_rows(self, columns: Ints) -> Floats:
+        """For those of the columns that are basic, their rows of the inverse. Follows `solve`."""
+        found = []
+        if self._highs.getInfoValue("basis_validity")[1] and len(self.duals):
+            status, basic = self._highs.getBasicVariables()
+            if status == highspy.HighsStatus.kOk:
+                places = np.flatnonzero(np.isin(basic, columns)).tolist()
+                found = [self._highs.getBasisInverseRow(place)[1] for place in places]
+        return np.nan_to_num(np.reshape(found, (len(found), len(self.duals))), posinf=0, neginf=0)
+
+    def _pass(self) -> None:
+        rows, count = self.rows, len(self.cost)
+        self._highs.passModel(
+            count,
+            len(rows.rhs),
+            len(rows.values),
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+            self.cost * self._cost_scale,
+            np.where(self.lower < -_AS_INFINITE, -np.inf, np.minimum(self.lower, _AS_INFINITE)),
+            np.where(self.upper > _AS_INFINITE, np.inf, np.maximum(self.upper, -_AS_INFINITE)),
+            self.row_lower,
+            rows.rhs,
+            rows.starts.astype(np.int32),
+            rows.columns.astype(np.int32),
+            rows.values,
+            np.zeros(count, np.int32),
+        )
+
+    def _run(self, context: Context, iterations: float, stop: Callable[[], bool]) -> _Status:
+        highs, step = self._highs, _FIRST_SLICE
+        size = len(self.rows.values) + 5 * len(self.duals)
+        # Past this many iterations the method is cycling.
+        left = min(iterations, 20_000 + 30 * (len(self.duals) + len(self.cost)))
+        while True:
+            self._option("simplex_iteration_limit", int(min(step, left)))
+            self._option("time_limit", highs.getRunTime() + context.time_left())
+            highs.run()
+            done = max(0, highs.getInfoValue("simplex_iteration_count")[1])
+            self.iterations += done
+            self.work += 200 + 0.15 * size + done * (3 + 0.004 * size)
+            status, left, step = highs.getModelStatus(), left - step, step + _FIRST_SLICE
+            if status != _Status.kIterationLimit or left <= 0 or stop():
+                return status
+
+    def _read_solution(self) -> None:
+        solution = self._highs.getSolution()
+        z, duals = np.array(solution.col_value), np.array(solution.row_dual) / self._cost_scale
+        if len(z) == len(self.cost) and np.isfinite(z).all():
+            self.z = z
+        if len(duals) != len(self.duals) or not np.isfinite(duals).all():
+            duals = np.zeros(len(self.duals))
+        self.duals, self.value = duals, float(self.cost @ self.z)
+        self.bound, self.reduced = self._dual_bound(self.cost, duals)
+
+    def _ray_proves_infeasible(self) -> bool:
+        _, exists, ray = self._highs.getDualRay()
+        nothing = np.zeros(len(self.cost))
+        if exists and len(ray) == len(self.duals) and np.abs(ray).max(initial=0.0) > 0:
+            ray = ray / np.abs(ray).max()
+            if (
+                self._dual_bound(nothing, ray.copy())[0] > 0
+                or self._dual_bound(nothing, -ray)[0] > 0
+            ):
+                return True
+        empty = np.diff(self.rows.starts) == 0
+        return bool((self.rows.rhs[empty] < -1e-6).any() or (self.row_lower[empty] > 1e-6).any())
+
+    def _dual_bound(self, cost: Floats, duals: Floats) -> tuple[float, Floats]:
+        rows = self.rows
+        matrix = (rows.starts, rows.columns, rows.values, self.row_lower, rows.rhs)
+        return _dual_bound(*matrix, cost, self.lower, self.upper, duals)
+
+    def _option(self, name: str, value: object) -> None:
+        if self._set.get(name) != value:
+            self._highs.setOptionValue(name, value)  # type: ignore[call-overload]
+            self._set[name] = value
+
+
+def stack(parts: list[Rows]) -> Rows:
+    starts, total = [np.zeros(1, np.int64)], 0
+    for part in parts:
+        starts.append(part.starts[1:] + total)
+        total += len(part.values)
+    return Rows(
+        np.concatenate(starts),
+        np.concatenate([part.columns for part in parts]),
+        np.concatenate([part.values for part in parts]),
+        np.concatenate([part.rhs for part in parts]),
+    )
+
+
+@kernel
+def _dual_bound(
+    starts: Ints,
+    columns: Ints,
+    values: Floats,
+    row_lower: Floats,
+    row_upper: Floats,
+    cost: Floats,
+    lower: Floats,
+    upper: Floats,
+    duals: Floats,
+) -> tuple[float, Floats]:
+    """The Lagrangian bound of Neumaier and Shcherbina, and the reduced costs that go with it."""
+    reduced, weight = cost.copy(), np.abs(cost)
+    bound = magnitude = largest = 0.0
+    for row in range(len(duals)):
+        largest = max(largest, abs(duals[row]))
+    for row in range(len(duals)):
+        side = row_lower[row] if duals[row] > 0 else row_upper[row]
+        if abs(duals[row]) <= 1e-16 * largest or np.isinf(side):
+            duals[row] = 0.0
+            continue
+        bound += duals[row] * side
+        magnitude += abs(duals[row] * side)
+        for t in range(starts[row], starts[row + 1]):
+            reduced[columns[t]] -= duals[row] * values[t]
+            weight[columns[t]] += abs(duals[row] * values[t])
+    for j in range(len(cost)):
+        side = lower[j] if reduced[j] > 0 else upper[j]
+        if np.isfinite(side):
+            bound += reduced[j] * side
+            magnitude += abs(side * reduced[j]) + weight[j] * min(abs(lower[j]), abs(upper[j]))
+        elif abs(reduced[j]) <= 1e-10 * weight[j] + 1e-14 * largest:
+            reduced[j] = 0.0  # an unbounded column's reduced cost can only vanish up to rounding
+        else:
+            bound = -np.inf
+    return bound - 2e-15 * magnitude, reduced

@@ -1,0 +1,100 @@
+"""Gradient cuts at a point p.
+
+For a convex x'Mx in a row or the objective:  <M, X> >= 2 p'Mx - p'Mp.
+For a row that reads |R [1 x]| <= |v'[1 x]|, a cone:  u'R [1 x] <= +-v'[1 x], with u the unit vector
+along R [1 p], wherever the box fixes the sign of v'[1 x].
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cutpool.arrays import Floats, Ints
+from cutpool.cuts import Cuts, Family, Scope
+from workers.convexity import Side, balanced_spectrum, convex_part, quadratic_sides
+from workers.form import StandardForm
+from workers.plugins import RelaxedPoint, Separator
+from workers.protocol import Context
+from workers.tolerances import FEASIBILITY
+
+MOST_SIDES = 2000
+
+
+class Gradients(Separator):
+    def __init__(self, form: StandardForm) -> None:
+        super().__init__(form)
+        self._convex: list[tuple[Side, Ints, Floats]] = []
+        self._cones: list[tuple[Ints, Floats, Floats]] = []
+        for side, _ in zip(quadratic_sides(form), range(MOST_SIDES), strict=False):
+            pairs = form.pairs[side.columns[side.columns >= form.n] - form.n]
+            convex = convex_part(side, form)
+            if convex is None:
+                self._find_cone(side)
+            elif (pairs[:, 0] != pairs[:, 1]).any():  # tangents deal with sums of squares
+                self._convex.append((side, *convex))
+
+    def _find_cone(self, side: Side) -> None:
+        products = side.columns >= self.form.n
+        pairs = self.form.pairs[side.columns[products] - self.form.n]
+        squares = (pairs[:, 0] == pairs[:, 1]) & (side.weights[products] > 0)
+        if side.row < 0 or len(np.unique(pairs)) > squares.sum() + 2:
+            return
+        whole = side.matrix(self.form, with_linear=True)
+        if whole is not None:
+            signs, rows = balanced_spectrum(whole[1])
+            if (signs < 0).sum() == 1 and len(signs) > 2:
+                self._cones.append((whole[0], rows[signs > 0], rows[signs < 0][0]))
+
+    def applies(self) -> bool:
+        return bool(self._convex or self._cones)
+
+    def separate(self, point: RelaxedPoint, limit: int, context: Context) -> Cuts:
+        y = np.concatenate([[1.0], point.x])
+        cuts = [self._tangent(*convex, y, point) for convex in self._convex]
+        cuts += [self._cone_cut(*cone, y, point) for cone in self._cones]
+        return Cuts.join(cut for cut in cuts if cut is not None)
+
+    def _tangent(
+        self, side: Side, places: Ints, matrix: Floats, y: Floats, point: RelaxedPoint
+    ) -> Cuts | None:
+        slope = matrix @ y[places]
+        value = float(slope @ y[places])
+        first, second = (index[side.columns] for index in self.form.column_terms)
+        products = first > 0
+        if side.row < 0:
+            lifted = point.form.columns_of(first[products], second[products])
+            excess = value - side.weights[products] @ point.z[lifted]
+            kept, sign, limit = products, -1.0, value
+        else:
+            # The row itself bounds <M, X>, which leaves a cut in x alone.
+            kept, sign, limit = ~products, 1.0, value + side.limit
+            excess = value + side.weights[kept] @ y[second[kept]] - side.limit
+        if excess <= FEASIBILITY / 10 * max(1.0, abs(side.limit)):
+            return None
+        coefficient = np.concatenate([2 * slope, sign * side.weights[kept]])
+        terms = np.append(0 * places, first[kept]), np.append(places, second[kept]), coefficient
+        limit += 1e-12 * abs(y[places]) @ abs(matrix) @ abs(y[places])
+        return Cuts.build([0, len(coefficient)], *terms, [limit], Family.GRADIENT, Scope.GLOBAL)
+
+    def _cone_cut(
+        self, places: Ints, rows: Floats, axis: Floats, y: Floats, point: RelaxedPoint
+    ) -> Cuts | None:
+        image = rows @ y[places]
+        length = float(np.linalg.norm(image))
+        if length <= abs(axis @ y[places]) + FEASIBILITY / 10:
+            return None
+        sign, scope = _sign_over_box(axis, places, self.form.lower, self.form.upper), Scope.GLOBAL
+        if not sign:
+            sign, scope = _sign_over_box(axis, places, point.lower, point.upper), Scope.LOCAL
+        if not sign:
+            return None
+        normal = image @ rows / length - sign * axis
+        limit = -normal[0] + 1e-11 * abs(normal) @ (1 + abs(y[places]))
+        terms = 0 * places[1:], places[1:], normal[1:]
+        return Cuts.build([0, len(places) - 1], *terms, [limit], Family.GRADIENT, scope)
+
+
+def _sign_over_box(axis: Floats, places: Ints, lower: Floats, upper: Floats) -> float:
+    used = np.abs(axis) > 1e-14 * np.abs(axis).max()
+    ends = axis[used] * [np.append(1.0, bound)[places[used]] for bound in (lower, upper)]
+    return 1.0 if ends.min(axis=0).sum() >= 0 else -1.0 if ends.max(axis=0).sum() <= 0 else 0.0
