@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from cutpool.arrays import Floats
 from distbb.errors import InputError
-from distbb.options import Options
+from distbb.options import MILP_CUTS, Options
 from workers.form import StandardForm
 from workers.plugins import Verifier
 from workers.protocol import Search
@@ -32,8 +33,9 @@ def plan(
     form: StandardForm, verify: Verifier, options: Options, debug_solution: Floats | None = None
 ) -> Plan:
     has_plugins = bool(options.separators or options.heuristics or options.branching_rule)
-    if options.method not in ("auto", "lp", "sdp"):
-        raise InputError(f"method {options.method} needs a quadratic objective over a simplex")
+    _check_cuts(options.method, options.cuts)
+    if (special := _on_simplex(form, verify, options, has_plugins)) is not None:
+        return special
     if not len(form.pairs) and not form.sos and not has_plugins:
         from workers.milp import MilpSearch
 
@@ -49,12 +51,41 @@ def plan(
     return Plan(search, search.method, search.reason)
 
 
+def _check_cuts(method: str, cuts: Sequence[str] | None) -> None:
+    for name in cuts or ():
+        if method == "support" or (name in MILP_CUTS) != (method in ("milp1", "milp2")):
+            methods = "milp1 and milp2" if name in MILP_CUTS else "lp and sdp"
+            raise InputError(f"the cut family {name} is for the methods {methods}, not {method}")
+
+
+def _on_simplex(
+    form: StandardForm, verify: Verifier, options: Options, has_plugins: bool
+) -> Plan | None:
+    """The plan for a standard QP or a clique problem, unless the options ask for a relaxation."""
+    method, asked = options.method, options.method not in ("auto", "lp", "sdp")
+    if asked and has_plugins:
+        raise InputError(f"plugins are for the methods lp and sdp, not {method}")
+    may_fit = form.m == 1 if len(form.pairs) else form.integer.all()
+    if not asked and (method != "auto" or has_plugins or options.cuts is not None or not may_fit):
+        return None
+    from workers.simplex.choice import simplex_search
+
+    choice = simplex_search(form, verify, method, options.cuts)
+    if choice is None and asked:
+        raise InputError(
+            f"method {method} needs a clique problem, or continuous variables on a simplex: "
+            "one linear row that implies their upper bounds; try auto"
+        )
+    return None if choice is None else Plan(*choice)
+
+
 def root_bound(form: StandardForm, options: Options, method: str) -> RootBound:
     from workers.quadratic import relaxation_bound
     from workers.quadratic.choice import choose_relaxation
     from workers.relaxations.bqp import bqp_bound
     from workers.threads import one_blas_thread
 
+    _check_cuts(method, options.cuts)
     context = SoloContext(options.tolerance, options.time_limit, options.seed)
     if method != "bqp":
         method, _ = choose_relaxation(form, method)
