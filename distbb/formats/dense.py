@@ -9,7 +9,7 @@ from cutpool.arrays import Floats
 from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
 from distbb.formats.source import Source
-from distbb.formats.table import Table, read_table
+from distbb.formats.table import Table, counts_up, read_table
 from distbb.formats.text import count, spelled
 from distbb.limits import MAX_TERMS, MAX_VARIABLES, require_at_most
 from distbb.program import Program
@@ -51,10 +51,10 @@ def square_matrix(table: Table) -> Floats:
             )
         table = table.after(1)
     n = len(table) - 1
-    if n > 1 and table.widths[0] == n <= width and _counts_up(table.values[:n]):
+    if n > 1 and table.widths[0] == n <= width and counts_up(table.values[:n]):
         table = table.after(1)
     matrix = table.rectangle(int(table.widths[0]))
-    if matrix.shape[1] - 1 == len(matrix) > 1 and not table.label and _counts_up(matrix[:, 0]):
+    if matrix.shape[1] - 1 == len(matrix) > 1 and not table.label and counts_up(matrix[:, 0]):
         matrix = matrix[:, 1:]
     if matrix.shape[0] != matrix.shape[1]:
         rows, columns = matrix.shape
@@ -62,10 +62,6 @@ def square_matrix(table: Table) -> Floats:
             -1, f"the matrix must be square, but has {rows} rows of {columns} numbers"
         )
     return matrix
-
-
-def _counts_up(values: Floats) -> bool:
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def read_boxqp(source: Source) -> Program:

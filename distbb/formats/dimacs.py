@@ -65,7 +65,9 @@ def _text_edges(text: str) -> tuple[Bools, int]:
     half[edges[:, 1] - base, edges[:, 2] - base] = True
     # Published files differ on whether the header counts an edge once or once for each direction.
     if len(edges) < promised != 2 * len(edges):
-        cause = f"the file ends after {len(edges):,} of the {promised:,} edges its header promises"
+        cause = (
+            f"the file ends after {len(edges):,} of the {promised:,.0f} edges its header promises"
+        )
         raise error_at(text.rstrip().count("\n") + 1, cause)
     return half, base
 

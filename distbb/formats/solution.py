@@ -17,17 +17,17 @@ from distbb.errors import InputError
 from distbb.formats.lp_writer import lp_name
 from distbb.formats.mps_writer import mps_name
 from distbb.formats.source import Source, error_at, located, save
-from distbb.formats.text import COMMENT_MARKS, finite, lines, quoted, spelled, to_float
+from distbb.formats.text import finite, lines, quoted, spelled
 from distbb.formats.writing import distinct_names
 from distbb.program import Program
 
 VERSION = 1
 _VERSION_LINE = re.compile(r"#\s*distbb solution, version\s+(\d{1,9})", re.IGNORECASE)
-_BARE_NAME = re.compile(r"[A-Za-z_][!#-:<-~]*(?<!,)")
+_BARE_NAME = re.compile(r"[A-Za-z_][!#-~]*(?<![,;=])")
 # What stands beside the values: SCIP's head, the objective of MIPLIB and QPLIB, an LP's constant.
 _REMARK = re.compile(r"(?i)(solution\s+status|objective\s+value)\s*:|(=obj=|objvar|constant)[\s,;]")
-_SCIP_COST = re.compile(r"\s\(obj:[^()]*\)$")
-_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"')
+_SEPARATORS = " \t,;="
+_COLUMN_TITLES = ("value", "values", "level")
 _MOST_COMPARED = 10_000  # names, when suggesting the nearest
 
 
@@ -47,8 +47,8 @@ def read_solution(path: str | os.PathLike[str], program: Program) -> Floats:
     source, point = Source.load(path), _Point(program)
     with located(source.name):
         if source.text.lstrip().startswith("{"):
-            for name, value in _json_values(source.text):
-                point.set(name, value)
+            for name, word in _json_values(source.text):
+                point.set(name, word)
         else:
             _read_lines(source.text, point)
     return point.values
@@ -66,71 +66,69 @@ class _Point:
         spellings = (distinct_names(self.names, respell) for respell in (mps_name, lp_name))
         return {name: place for names in spellings for place, name in enumerate(names)}
 
-    def place(self, name: str) -> int | None:
-        for spelling in (name, lp_name(name)):
-            if spelling in self.places:
-                return self.places[spelling]
-        return self._written_places.get(name)
+    def _place(self, name: str) -> int | None:
+        if name in self.places:
+            return self.places[name]
+        if name in self._written_places:
+            return self._written_places[name]
+        return self.places.get(name.replace("[", "(").replace("]", ")"))
 
-    def set(self, name: str, value: float) -> None:
-        place = self.places[name] if name in self.places else self.place(name)
+    def set(self, name: str, word: str) -> None:
+        place = self._place(name)
         if place is None:
             near = difflib.get_close_matches(name[:100], self.names[:_MOST_COMPARED], 1)
             hint = f"; did you mean {quoted(near[0])}?" if near else ""
             raise InputError(f"the model has no variable {quoted(name)}{hint}")
         if not math.isnan(self.values[place]):
             raise InputError(f"{quoted(name)} is given twice")
-        self.values[place] = value
+        self.values[place] = finite(word)
 
 
 def _read_lines(text: str, point: _Point) -> None:
-    may_be_header, is_solution = True, False
+    is_solution = False  # even without a value: some programs list the nonzeros alone
     for line, content in lines(text):
-        content = content.strip()
+        content = content.strip().rstrip(_SEPARATORS)
+        name, word = _name_and_value(content)
         try:
-            if (version := _VERSION_LINE.match(content)) and int(version[1]) != VERSION:
-                cause = f"this distbb reads version {VERSION} of solution files, not {version[1]}"
-                raise InputError(cause)
-            name, word = _name_and_value(content, point)
-            if name in point.places and (to_float(word) is not None or name[:1].isalpha()):
-                point.set(name, finite(word))
-            elif version or _REMARK.match(content):
-                is_solution = True  # even if no value follows: some programs list nonzeros alone
-                continue
-            elif not content.strip(",;") or content.startswith(COMMENT_MARKS):
-                continue
-            elif not word:
-                raise InputError(f"expected a name and a value, found {quoted(content)}")
-            elif not (may_be_header and word.lower() in ("value", "values", "level")):
-                point.set(name, finite(word))
+            if version := _VERSION_LINE.match(content):
+                _require_version(int(version[1]))
+            if name not in point.places:
+                if version or _REMARK.match(content):
+                    is_solution = True
+                    continue
+                if not content or content[0] == "#" or word.lower() in _COLUMN_TITLES:
+                    continue
+                if not name:
+                    raise InputError(f"expected a name and a value, found {quoted(content)}")
+            point.set(name, word)
         except InputError as error:
             raise error_at(line, error) from None
-        may_be_header = False
     if not is_solution and np.isnan(point.values).all():
         raise InputError("the file gives no value")
 
 
-def _name_and_value(content: str, point: _Point) -> tuple[str, str]:
-    content = _SCIP_COST.sub("", content)
-    if match := _QUOTED.match(content):
+def _require_version(version: int) -> None:
+    if version != VERSION:
+        raise InputError(f"this distbb reads version {VERSION} of solution files, not {version}")
+
+
+def _name_and_value(content: str) -> tuple[str, str]:
+    """The value is the last word, since a name may hold spaces and commas."""
+    if content.endswith(")") and "(obj:" in content:  # SCIP adds each variable's cost
+        content = content.rpartition("(obj:")[0].rstrip()
+    if content[:1] != '"':
+        content = content.partition(" #")[0].rstrip()
+    start = max(map(content.rfind, _SEPARATORS)) + 1
+    name, word = content[:start].rstrip(_SEPARATORS), content[start:].strip('"')
+    if len(name) > 1 and name[0] == name[-1] == '"':
         try:
-            name = json.loads(match[0])
+            return json.loads(name), word
         except ValueError:
-            name = match[0][1:-1]
-        word = content[match.end() :].strip(" \t,;=")
-    else:
-        name, *rest = content.split(maxsplit=1) or [""]
-        word = "".join(rest).removeprefix("=").strip()
-        if name not in point.places or not word:
-            separator = next((mark for mark in ";\t=" if mark in content), ",")
-            before, found, after = content.rpartition(separator)
-            if found and (not word or before.strip() in point.places):
-                name, word = before.strip(), after.strip()
-    word = word.partition("#")[0].strip().strip('"')
-    return name, word.replace(",", ".") if ";" in content else word
+            return name[1:-1], word
+    return name, word
 
 
-def _json_values(text: str) -> Iterator[tuple[str, float]]:
+def _json_values(text: str) -> Iterator[tuple[str, str]]:
     """From what `distbb solve --json` prints, or from a plain object of names and values."""
     try:
         document = json.loads(text, parse_int=float)
@@ -144,4 +142,4 @@ def _json_values(text: str) -> Iterator[tuple[str, float]]:
     for name, value in values.items():
         if not (isinstance(value, float) and math.isfinite(value)):
             raise InputError(f"the value of {quoted(name)} is not a finite number")
-        yield name, value
+        yield name, repr(value)

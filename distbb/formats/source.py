@@ -6,6 +6,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -65,6 +66,8 @@ class Source:
         for old, new in _RESPELLED:
             text = text.replace(old, new)
         text = text.rstrip("\x1a\x00")  # end-of-file marks of old editors
+        if text.startswith("```"):  # copied from a page, with its code fence
+            text = re.sub(r"(?m)^```.*", "", text)
         if "\x00" in text:
             raise error_at(text.count("\n", 0, text.index("\x00")) + 1, "binary data, not text")
         return text

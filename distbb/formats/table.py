@@ -62,6 +62,11 @@ def read_table(text: str, free_text_after: bool = False) -> Table:
     return reader.finish()
 
 
+def counts_up(values: Floats) -> bool:
+    """Whether these may be the numbers of rows or columns."""
+    return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
+
+
 def _content(line: str) -> str:
     line = line.strip(" ")
     if line.lstrip('"\t').startswith((*COMMENT_MARKS, "c ", "c\t")) and not _is_row_c(line):
@@ -145,7 +150,7 @@ class _TableReader:
 
     def _cells(self, line: int, content: str) -> list[str]:
         if self.separator is None:
-            return [word.strip("\"'") for word in content.split()]
+            return [word.strip("\"'") for word in content.rstrip(", ").split()]
         try:
             row = next(csv.reader([content], delimiter=self.separator, skipinitialspace=True), [])
         except csv.Error as error:
@@ -172,16 +177,24 @@ class _TableReader:
             cause = "may mark thousands or decimals; write a decimal point and no grouping"
             raise error_at(comma[0], f"the comma in {quoted(comma[1])} {cause}")
 
+    def _require_title(self, row: int, start: int) -> None:
+        """As many cells as the last row has: then the word stands where a number should."""
+        width = self.widths[row]
+        is_full = width > 1 and width + 1 == self.widths[-1]
+        if is_full and not counts_up(np.array(self.values[start : start + width])):
+            raise error_at(self.lines[row], f"expected a number, found {quoted(self.labels[row])}")
+
     def finish(self) -> Table:
         if not self.widths:
             raise InputError("the file holds no row of numbers")
         self._require_one_decimal_mark()
         last = len(self.widths) - 1
-        titles = 0  # a title such as "Run 7" looks like a labelled row
+        titles = start = 0  # a title such as "Run 7" looks like a labelled row
         while titles in self.labels and (
             last not in self.labels or self.widths[titles] != self.widths[last]
         ):
-            titles += 1
+            self._require_title(titles, start)
+            titles, start = titles + 1, start + self.widths[titles]
         labels = ((self.lines[row], word) for row, word in self.labels.items() if row >= titles)
         columns = np.asarray(self.values), np.asarray(self.widths), np.asarray(self.lines)
         table = Table(*columns, next(labels, None)).after(titles)

@@ -1,0 +1,110 @@
+"""Matrices, edge lists and archives."""
+
+import io
+
+import numpy as np
+import pytest
+
+from distbb import InputError
+from tests.samples import QUADPROG, TEXTS, described, mat, npz, parsed
+
+MATRIX = np.array([[1.5, -2, 0], [-2, 2.25, 1200], [3, 1200, -7]])
+TERMS = {"0 0": 1.5, "0 1": -4, "0 2": 3, "1 1": 2.25, "1 2": 2400, "2 2": -7}
+CSV = "1.5,-2,0\n-2,2.25,1200\n3,1200,-7\n"
+EUROPEAN = CSV.replace(",", ";").replace(".", ",")
+
+
+def saved_by_numpy(**options):
+    stream = io.StringIO()
+    np.savetxt(stream, MATRIX, **options)
+    return stream.getvalue()
+
+
+def labelled(labels):
+    rows = zip(labels, CSV.splitlines(), strict=True)
+    return f",{','.join(labels)}\n" + "".join(f"{label},{row}\n" for label, row in rows)
+
+
+@pytest.mark.parametrize("format", ["qubo", "simplex"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        saved_by_numpy(),
+        saved_by_numpy(delimiter=",", header="a,b,c"),
+        EUROPEAN,
+        EUROPEAN.replace(";", "\t"),
+        f"sep=;\nRun 7;;\n;;\na;b;c\n{EUROPEAN};;\n",
+        CSV.replace("\n", ",\n"),
+        CSV.replace(",", " ").replace("\n", ",\n"),
+        '"1.5","-2","0"\n"-2","2.25","1200"\n"3","1200","-7"\n',
+        f"3\n{CSV}",
+        f"0,1,2\n{CSV}",
+        labelled("abc"),
+        labelled("012"),
+        f"asset{labelled('123')}",
+    ],
+)
+def test_saved_matrices(format, text):
+    assert described(parsed(text, format))["objective"] == TERMS
+
+
+@pytest.mark.parametrize(
+    ("format", "text", "cause"),
+    [
+        ("simplex", CSV.replace("2.25", ""), "line 2: .*no value"),
+        ("simplex", CSV.replace("2.25", "NaN"), "line 2: .*finite"),
+        ("simplex", CSV.replace("1.5", "#N/A x").replace("#", ""), "line 1: .*'N/A x'"),
+        ("simplex", CSV.replace(",-7", ""), "line 3: expected 3 numbers, found 2"),
+        ("simplex", "1 2 3\n4 5 6\n", "must be square"),
+        ("simplex", "1,200 3\n3 4\n", "line 1: .*thousands or decimals"),
+        ("simplex", "1,5;1.200\n3;4\n", "one decimal mark"),
+        ("maxcut", "l 2 5\n2 3 1\n3 4 1\n", "line 1: .*'l'"),
+        ("maxcut", "3 1\n1 4 1\n", "line 2: the index 4"),
+        ("maxcut", "3 2\n0 1 1\n1 3 1\n", "line 3: .*counts from 0"),
+        ("maxcut", "3 1\n1 2 1\n2 3 1\n", "line 3: .*promises 1 entries"),
+        ("qubo", "2 2\n1 2 5\n2 1 5\n", "both triangles"),
+        ("boxqp", "2\n1 2\n3 4\n5 6 7\n", "line 4: too many numbers"),
+        ("dimacs", "p edge 3 3\ne 1 2\n", "line 2: .*1 of the 3 edges"),
+        ("dimacs", "p edge 3 1\nn 1 5\ne 1 2\n", "line 2: vertex weights"),
+    ],
+)
+def test_refusals(format, text, cause):
+    with pytest.raises(InputError, match=cause):
+        parsed(text, format)
+
+
+@pytest.mark.parametrize(
+    ("format", "text", "first_name"),
+    [
+        ("maxcut", "3 2\n0 1 1.5\n1 2 4\n", "x0"),
+        ("maxcut", "3 4\n1 2 1\n2 1 0.5\n3 3 9\n2 3 4\n", "x1"),
+        ("maxcut", "from,to,weight\n1,2,1.5\n2,3,4\n", "x1"),
+        ("qubo", "3 4\n0 0 -1.5\n1 0 2\n1 2 -1\n1 2 -3\n", "x0"),
+        ("qubo", "c qbsolv\np qubo 0 3 1 2\n0 0 -1.5\n0 1 4\n1 2 -8\n", "x0"),
+        ("dimacs", "p col 3 4\ne 0 1\ne 1 0\ne 1 2\ne 2 1\n", "x0"),
+    ],
+)
+def test_edge_lists(format, text, first_name):
+    program = parsed(text, format)
+    assert (described(program), program.names[0]) == (TEXTS[format][1], first_name)
+
+
+@pytest.mark.parametrize("save", [mat, npz])
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"G": np.ones(2)}, "'G' is none of"),
+        ({"f": np.ones(3)}, "f has shape"),
+        ({"f": np.array([1j, 2])}, "real numbers"),
+        ({"H": np.array([[1, np.nan], [0, 1]])}, r"H\[0, 1\] is nan"),
+        ({"intcon": np.array([0])}, "index from 1 to 2"),
+    ],
+)
+def test_bad_arrays(save, change, cause):
+    with pytest.raises(InputError, match=cause):
+        parsed(save(QUADPROG | change))
+
+
+def test_nothing_is_unpickled():
+    with pytest.raises(InputError, match="pickled objects"):
+        parsed(npz(QUADPROG | {"f": np.array([{}, 2], object)}))
