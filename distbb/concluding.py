@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import scheduler
-from distbb.checking import Check, check_point
+from distbb.checking import check_point
 from distbb.jobs import Job
 from distbb.result import Progress, Result
 from workers.tolerances import Gap
@@ -84,7 +84,7 @@ def _best_point(job: Job, outcome: scheduler.Outcome) -> tuple[float | None, Any
     found = outcome.best if outcome.best and math.isfinite(outcome.best.objective) else None
     if job.program is None or job.presolved is None:
         return (found.objective, found.x, "") if found else (None, None, "")
-    candidates: list[Check] = []
+    candidates = [] if job.start is None else [job.start]  # first, so that it wins a tie
     doubt = ""
     if found is not None:
         checked = check_point(job.program, job.presolved.restore(found.x))
@@ -92,8 +92,6 @@ def _best_point(job: Job, outcome: scheduler.Outcome) -> tuple[float | None, Any
             candidates.append(checked)
         else:
             doubt = f"the best point found violates {checked.place} by {checked.violation:.3g}"
-    if job.start is not None:
-        candidates.append(job.start)
     if not candidates:
         return None, None, doubt
     best = min(candidates, key=lambda each: job.sign * each.objective)

@@ -127,7 +127,7 @@ def _descend(
     point: Floats, presolved: Presolved, options: Options, deadline: float
 ) -> Check | None:
     """Let the heuristics work from the point, as they would from a relaxed solution."""
-    from workers.heuristics.registry import HEURISTICS
+    from workers.heuristics.registry import make_heuristics
 
     program, form = presolved.program, presolved.form
     if presolved.infeasible or form.n == 0:
@@ -137,10 +137,8 @@ def _descend(
     context, incumbents = _context(options, deadline), Incumbents(form, presolved.verify)
     incumbents.offer(x, context)
     relaxed = RelaxedPoint(form, form.lower, form.upper, form.lift(x))
-    for kind in HEURISTICS:
+    for heuristic in make_heuristics(form, incumbents):
         if context.best is not None or context.should_stop():
             break
-        heuristic = kind(form, incumbents)
-        if heuristic.applies():
-            heuristic.improve(relaxed, context)
+        heuristic.improve(relaxed, context)
     return _checked(context, presolved)

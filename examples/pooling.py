@@ -1,7 +1,7 @@
 """Haverly's pooling problem, whose local optima trap a local solver at a profit of 0 or 100.
 
-Crudes A and B pass through one pool, and crude C bypasses it. The pool's sulphur content is unknown,
-and multiplies the flows that leave it.
+Crudes A and B pass through one pool, and crude C bypasses it. The pool's sulphur content is
+unknown, and multiplies the flows that leave it.
 """
 
 import numpy as np

@@ -43,7 +43,7 @@ def _runs(
     scratch: Path,
 ) -> Iterator[summary.Run]:
     """Each instance goes to each solver in turn, so that all meet the same state of the machine."""
-    warm_up = generated(0, ("boxqp", {"n": 15, "density": 0.9}), scratch)
+    warm_up = generated(0, ("boxqp", {"n": 12, "density": 0.9}), scratch)
     with contextlib.ExitStack() as stack:
         processes = {
             name: stack.enter_context(

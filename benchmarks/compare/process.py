@@ -68,7 +68,7 @@ class SolverProcess:
         self._child = context.Process(target=_serve, args=(self._solve, far_end))
         self._child.start()
         far_end.close()
-        answer = self._ask(self._warm_up, Settings(time_limit=5), _WARM_UP_SECONDS)
+        answer = self._ask(self._warm_up, Settings(_WARM_UP_SECONDS), _WARM_UP_SECONDS)
         self._idle = self._megabytes()
         return answer if self._child is None else None
 

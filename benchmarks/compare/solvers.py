@@ -127,10 +127,11 @@ def solve_with_gurobi(instance: Instance, settings: Settings) -> Answer:
             with gurobipy.read(str(instance.path), environment) as model:
                 model.Params.TimeLimit = max(0.0, settings.time_limit - (time.monotonic() - began))
                 model.optimize()
+                bound = getattr(model, "ObjBound", math.inf)
                 return Answer(
                     names.get(model.Status, "unproven"),
                     model.ObjVal if model.SolCount else None,
-                    getattr(model, "ObjBound", None) if model.IsMIP else None,
+                    bound if abs(bound) < GRB.INFINITY else None,
                     model.ModelSense == GRB.MAXIMIZE,
                     time.monotonic() - began,
                     int(model.NodeCount),

@@ -70,7 +70,8 @@ def line(run: Run) -> str:
     )
     return (
         f"{run.instance.name:<38} {run.solver:<7}{answer.status:<11}{answer.seconds:7.2f} s "
-        f"({answer.cpu_seconds:.2f} CPU) {answer.nodes:>7} nodes {answer.megabytes:5.0f} MB{values} {run.trouble}"
+        f"({answer.cpu_seconds:.2f} CPU) {answer.nodes:>7} nodes {answer.megabytes:5.0f} MB"
+        f"{values} {run.trouble}"
     ).rstrip()
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -19,16 +21,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if words in (["--version"], ["-v"]):
         print(f"distbb {__version__}")
         return 0
-    # Each worker uses one BLAS thread, and starting a pool of them only delays the import.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        _tune_process()
     try:
         return _dispatch(words)
     except InputError as error:
         return _refuse(str(error))
     except KeyboardInterrupt:
         return INTERRUPTED
+
+
+def _tune_process() -> None:
+    # Each worker uses one BLAS thread, and starting a pool of them only delays the import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting among the libraries' objects, on import and at exit, is a third of a short run.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _dispatch(words: list[str]) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from distbb.cli import flags
-from distbb.cli.output import print_json, refuse_unwritable
+from distbb.cli.output import print_json, refuse_unwritable, write_model
 from distbb.options import Options
 from distbb.text import number, printable
 
@@ -55,9 +55,8 @@ def check(file: str, solution: str, as_json: bool, **settings: Any) -> int:
 @click.option("--to", metavar="F", help="The format of OUT. Default: by extension; lp for '-'.")
 def convert(source: str, target: str, to: str | None, **settings: Any) -> None:
     """Write the model in IN to OUT, in another format."""
-    from distbb.formats import write
     from distbb.loading import load
 
     options, written = Options(**flags.given(settings)), Options(format=to).format
     refuse_unwritable(target, source=source)
-    write(load(source, options), target, written or ("lp" if target == "-" else None))
+    write_model(load(source, options), target, written)

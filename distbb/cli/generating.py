@@ -8,16 +8,14 @@ from typing import Any
 import click
 
 from distbb import generators
-from distbb.cli.output import refuse_unwritable
+from distbb.cli.output import refuse_unwritable, write_model
 from distbb.options import Options
 
 
 def _write(family: str, output: str, format: str | None, **parameters: Any) -> None:
-    from distbb.formats import write
-
-    written = Options(format=format).format or ("lp" if output == "-" else None)
+    written = Options(format=format).format
     refuse_unwritable(output)
-    write(generators.generate(family, **parameters), output, written)
+    write_model(generators.generate(family, **parameters), output, written)
 
 
 def _flag(name: str, default: Any) -> click.Option:

@@ -8,10 +8,14 @@ import os
 import signal
 import sys
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from distbb.errors import InputError
+from distbb.formats import write
 from distbb.text import strict_json
+
+if TYPE_CHECKING:
+    from distbb.program import Program
 
 
 @contextlib.contextmanager
@@ -40,6 +44,13 @@ def stopping_on_sigterm() -> Iterator[None]:
 
 def print_json(facts: Mapping[str, Any]) -> None:
     print(json.dumps(strict_json(facts), allow_nan=False), flush=True)
+
+
+def write_model(program: Program, path: str, format: str | None) -> None:
+    """Standard output has no extension, so it gets LP, or PIP where LP cannot hold the terms."""
+    if format is None and path == "-":
+        format = "pip" if (program.monomials[:, 2:] >= 0).any() else "lp"
+    write(program, path, format)
 
 
 def refuse_unwritable(*paths: str | None, source: str | None = None) -> None:

@@ -67,15 +67,14 @@ def test_a_model_that_presolve_settles_is_proved_whatever_the_limits():
     assert distbb.solve(distbb.Model(), ALONE).objective == 0
 
 
-def test_unproven_names_the_variables_that_need_bounds():
-    # x (xy - 1) has no least value that a ray could show: x^2 falls to 0 only as y grows.
+def test_unproven_names_the_variables_that_need_bounds(monkeypatch):
+    monkeypatch.setattr("workers.quadratic.unbounded.MOST_NODES", 20)
     model = distbb.Model()
-    x, y = model.add_var(lb=0, name="flow"), model.add_var(lb=0, name="price")
-    model.add(x * y >= 1)
-    model.minimize(x)
-    result = distbb.solve(model, ALONE, abs_gap=0, gap=0, node_limit=3000)
+    diagonal, side = model.add_vars(2, lb=1, integer=True, name=["diagonal", "side"])
+    model.add(diagonal**2 == 2 * side**2)  # no finite search shows that this is infeasible
+    result = distbb.solve(model, ALONE, node_limit=2000)
     assert result.status == "unproven"
-    assert "price" in result.message
+    assert "diagonal, side" in result.message
 
 
 @pytest.mark.parametrize(("name", "limit"), [("node_limit", 5), ("time_limit", 0.2)])
