@@ -43,7 +43,7 @@ class LinearSolver:
         self.configure(large_matrix_value=1e30, **options)
         self._loaded = self._integer = False
         self._last_bound = -np.inf
-        self.iterations_so_far = 0  # of a MILP, when `stop` was last asked
+        self.nodes = 0  # of a MILP, when `stop` was last asked
 
     def configure(self, **options: Any) -> None:
         for name, value in options.items():
@@ -77,7 +77,7 @@ class LinearSolver:
         """`stop` is asked often, with the bound so far. Python's signal handlers run there too."""
 
         def ask(event: Any) -> None:
-            self.iterations_so_far = event.data_out.mip_total_lp_iterations if self._integer else 0
+            self.nodes = event.data_out.mip_node_count if self._integer else 0
             self._last_bound = event.data_out.mip_dual_bound if self._integer else -np.inf
             if stop(self._last_bound):
                 event.interrupt()

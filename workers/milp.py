@@ -44,7 +44,7 @@ class MilpSearch:
             return Expansion(math.inf)
         status, bound, x = self._optimise(node, context)
         if status is Status.UNBOUNDED or (status is Status.INFEASIBLE and self._is_open(node)):
-            return self._settle_unbounded(node, status, bound, context)
+            return self._settle_unbounded(node, context)
         if x is not None:
             self._offer(x, node, context)
         if context.incumbent - bound <= AGREEMENT * max(1.0, abs(bound)) < math.inf:
@@ -69,20 +69,19 @@ class MilpSearch:
         # HiGHS has absolute tolerances on costs, so small ones are scaled up.
         scale = 2.0 ** -min(0, math.frexp(np.abs(form.cost).max())[1])
         solver = self._load(node, scale * form.cost)
-        ceiling = math.inf
         if (form.integer & (node.lower < node.upper)).any():
-            ceiling = context.cutoff
-            solver.configure(objective_bound=scale * (ceiling - form.constant))
+            if context.best is not None:
+                solver.suggest(context.best.x)
             solver.configure(random_seed=int(context.rng.integers(2**31 - 1)))
             solver.on_solution(lambda x: self._incumbents.offer(x, context))
 
         def stop(so_far: float) -> bool:
-            so_far = min(so_far / scale + form.constant, ceiling)
+            so_far = so_far / scale + form.constant
             return context.should_stop(so_far) or context.cutoff <= so_far < math.inf
 
         solver.stop_when(stop)
         status = solver.solve(context.time_left())
-        return status, min(solver.bound(status) / scale + form.constant, ceiling), solver.point()
+        return status, solver.bound(status) / scale + form.constant, solver.point()
 
     def _offer(self, x: Floats, node: MilpNode, context: Context) -> None:
         x = self._mended(x, node, context)
@@ -111,9 +110,7 @@ class MilpSearch:
         cost = self.form.cost
         return bool(np.isinf(node.lower[cost > 0]).any() or np.isinf(node.upper[cost < 0]).any())
 
-    def _settle_unbounded(
-        self, node: MilpNode, claim: Status, bound: float, context: Context
-    ) -> Expansion[MilpNode]:
+    def _settle_unbounded(self, node: MilpNode, context: Context) -> Expansion[MilpNode]:
         """HiGHS may not tell infeasible from unbounded: look for a point, and then for a ray."""
         no_cost = np.zeros(self.form.n)
         solver = self._load(node, no_cost)
@@ -126,8 +123,6 @@ class MilpSearch:
         if x is not None:
             if find_ray(self.form, node.lower, node.upper, x, context) is not None:
                 return Expansion(-math.inf, solutions=[Solution(-math.inf, x)])
-            if claim is Status.INFEASIBLE and self.form.objective(x) >= bound:
-                return Expansion(bound)  # it meant that nothing lies under the cutoff
             self._incumbents.offer(x, context)
         if status is Status.STOPPED or context.should_stop():
             return Expansion(-math.inf, [node])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from cutpool.arrays import Floats, Ints
+from cutpool.arrays import Bools, Floats, Ints
 from workers.form import StandardForm, outside
 from workers.heuristics.effort import Effort
 from workers.heuristics.linearised import linearise, open_products
@@ -57,9 +57,7 @@ def pump(kit: Toolkit, guide: Guide, effort: Effort) -> None:
     windows = kit.rounder.choose_windows(kit.box, x, effort)
     if windows is None:
         return
-    size = abs(form.rows) @ np.maximum(np.abs(form.lift(x)), 1e-2)
-    worth = np.abs(form.cost) @ np.maximum(np.abs(form.lift(x)), 1e-2) + 1e-6
-    prices = worth / np.maximum(size, 1e-6) * 10 ** rng.uniform(-2, 0)
+    prices = first_prices(form, x, effort)
     fixed = None
     for _ in range(PUMP_ROUNDS):
         fixed = cover(form, windows, rng, fixed)
@@ -67,15 +65,48 @@ def pump(kit: Toolkit, guide: Guide, effort: Effort) -> None:
         milp = linearise(form, held(windows, fixed, x), x)
         touched = abs(form.rows[:, fixed]).sum(axis=1) > 0
         milp.soften(prices * (form.is_quadratic_row | touched))
-        points = milp.solve(effort)
+        points = milp.solve(effort, haste=0.1)
         if not points:
             break
         x = points[0]
-        missed = outside(form.rows @ form.lift(x), form.row_lower, form.row_upper) > FEASIBILITY
+        missed = _missed(form, x)
         if not missed.any() or effort.is_over():
             break
         prices[missed] *= 4
     kit.complete(x, effort.extended())
+
+
+def tangent_pump(kit: Toolkit, guide: Guide, effort: Effort) -> None:
+    """A feasibility pump between a local solve and the MILP of its tangent planes."""
+    form, rng, x = kit.form, effort.context.rng, guide.x
+    if rng.random() < 0.5:
+        x = kit.relax(kit.box, x, effort)
+    windows = kit.rounder.choose_windows(kit.box, x, effort)
+    prices, tried = first_prices(form, x, effort) * form.is_quadratic_row, list[Floats]()
+    while windows is not None and len(tried) < PUMP_ROUNDS and not effort.is_over():
+        milp = linearise(form, windows, x)
+        milp.soften(prices)
+        for point in tried:
+            milp.exclude(point)
+        points = milp.solve(effort, haste=0.1)
+        found = kit.complete(points[0], effort.extended()) if points else None
+        if not points or (found is not None and form.is_feasible(found)):
+            return
+        x = points[0] if found is None else found
+        tried.append(points[0])
+        prices[_missed(form, x)] *= 4
+
+
+def first_prices(form: StandardForm, x: Floats, effort: Effort) -> Floats:
+    """For missing each row by its own size: about the objective's size; more, if nothing is known."""
+    sizes = np.maximum(np.abs(form.lift(x)), 1e-2)
+    exponent = effort.context.rng.uniform(-2, 0 if effort.context.best else 2)
+    worth = (np.abs(form.cost) @ sizes + 1e-6) * 10**exponent
+    return worth / np.maximum(abs(form.rows) @ sizes, 1e-6)
+
+
+def _missed(form: StandardForm, x: Floats) -> Bools:
+    return outside(form.rows @ form.lift(x), form.row_lower, form.row_upper) > FEASIBILITY
 
 
 def held(box: Box, variables: Ints, x: Floats) -> Box:

@@ -33,6 +33,8 @@ class Effort:
         return left if self.context.deterministic else min(left, self.allowance - self.used)
 
     def extended(self) -> Effort:
-        """Leave at least half the allowance for finishing a point that has been paid for."""
-        self.allowance = max(self.allowance, self.used + self._granted / 2)
+        """Leave time to finish a point that has been paid for; at most double the allowance."""
+        self.allowance = max(
+            self.allowance, min(self.used, 1.5 * self._granted) + self._granted / 2
+        )
         return self

@@ -22,8 +22,8 @@ OPTIONS = {
     "acceptable_iter": 5,
     "bound_relax_factor": 1e-10,
     "diverging_iterates_tol": FAR,
-    "expect_infeasible_problem": "yes",
-    "mumps_pivot_order": 6,  # QAMD: quick, repeatable, and not upset by dense rows
+    "mumps_pivot_order": 2,  # approximate minimum fill: quick and repeatable
+    "min_refinement_steps": 0,
     "mumps_mem_percent": 100,
 }
 
@@ -76,9 +76,11 @@ def interior_point(problem: Subproblem, x: Floats, effort: Effort) -> Floats:
     assert cyipopt is not None
     box, sides = (problem.lower, problem.upper), (problem.row_lower, problem.row_upper)
     solver = cyipopt.Problem(problem.n, problem.m, Callbacks(problem, effort), *box, *sides)
-    barrier = float(10 ** effort.context.rng.uniform(-3.5, -1))
+    rng = effort.context.rng
+    barrier = float(10 ** rng.uniform(-3.5, -1))
     start = {"mu_init": barrier, "bound_push": barrier / 10, "bound_frac": barrier / 10}
-    for name, value in (OPTIONS | start).items():
+    strategy = {"mu_strategy": "adaptive" if rng.random() < 0.7 else "monotone"}
+    for name, value in (OPTIONS | start | strategy).items():
         solver.add_option(name, value)
     try:
         return np.clip(solver.solve(x)[0], *box)

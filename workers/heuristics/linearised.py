@@ -19,7 +19,14 @@ from workers.tightening.propagation import Box
 from workers.tolerances import MIN_WIDTH
 
 LARGEST_FACTOR = 1e6  # a wider bound gives no usable envelope
-OPTIONS = {"mip_rel_gap": 1e-3, "mip_detect_symmetry": False, "mip_allow_restart": False}
+OPTIONS = {
+    "mip_pool_soft_limit": 20,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 1,
+    "mip_rel_gap": 1e-3,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+}
 
 
 def open_products(form: StandardForm, box: Box) -> tuple[Bools, Bools]:
@@ -44,6 +51,7 @@ class Milp:
     rows: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
+    centre: Floats  # the point at which it was made, with its products
 
     def add_rows(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> None:
         rows.resize((rows.shape[0], len(self.cost)))
@@ -75,31 +83,40 @@ class Milp:
             row = sparse.csr_array((sign, switches, [0, len(sign)]), (1, len(self.cost)))
             self.add_rows(row, np.array([1 + sign @ np.round(x[switches])]), np.array([np.inf]))
 
-    def solve(self, effort: Effort, ceiling: float = np.inf) -> list[Floats]:
-        """Points with a value under the ceiling, the best first."""
+    def cap(self, ceiling: float) -> None:
+        """Ask for a value under the ceiling, by a row: HiGHS takes no cutoff for a MILP."""
+        if np.isfinite(ceiling) and self.cost.any():
+            scale = 1 / np.abs(self.cost).max()
+            limit = np.array([scale * (ceiling - self.constant)])
+            self.add_rows(sparse.csr_array(scale * self.cost[None]), np.array([-np.inf]), limit)
+
+    def solve(self, effort: Effort, haste: float = 1.0, warm: bool = False) -> list[Floats]:
+        """The points found, the best first. With one in hand, `haste` of the effort is enough."""
         context, integer = effort.context, self.integer & (self.lower < self.upper)
         scale = 1 / np.clip(np.abs(self.cost).max(), 1e-12, 1.0)
         solver = LinearSolver(random_seed=int(context.rng.integers(2**31 - 1)), **OPTIONS)
         sides = self.row_lower, self.row_upper
         solver.load(scale * self.cost, (self.lower, self.upper), self.rows, sides, integer)
         found: list[Floats] = []
-        iteration_cost, counted = 2e-5 + 1e-8 * self.rows.nnz, 0
-        effort.charge(3e-3 + 3e-6 * self.rows.nnz)
+        size, nodes, enough = self.rows.nnz, 0, effort.used + haste * effort.allowance
+        effort.charge(3e-3 + 3e-6 * size)
 
         def stop(_: float) -> bool:
-            nonlocal counted
-            effort.charge(1e-5 + iteration_cost * max(0, solver.iterations_so_far - counted))
-            counted = max(counted, solver.iterations_so_far)
-            return effort.is_over()
+            nonlocal nodes
+            step = 3e-6 if integer.any() and not solver.nodes else 1e-8  # a cut round, or a pivot
+            effort.charge(2e-5 + step * size + (solver.nodes - nodes) * (2e-4 + 3e-7 * size))
+            nodes = solver.nodes
+            return effort.is_over() or (bool(found) and effort.used >= enough)
 
         if integer.any():
-            solver.configure(objective_bound=scale * (ceiling - self.constant))
             solver.on_solution(found.append)
+            if warm:
+                solver.suggest(self.centre)
         solver.stop_when(stop)
         status = solver.solve(effort.seconds_left())
         if status is Status.OPTIMAL and not found and (point := solver.point()) is not None:
             found.append(point)
-        return [v[: self.n] for v in reversed(found) if self.cost @ v + self.constant < ceiling]
+        return [point[: self.n] for point in reversed(found)]
 
 
 def linearise(form: StandardForm, box: Box, x: Floats, relaxed: bool = False) -> Milp:
@@ -132,6 +149,7 @@ def linearise(form: StandardForm, box: Box, x: Floats, relaxed: bool = False) ->
         sparse.csr_array(form.rows @ change),
         form.row_lower - shift,
         form.row_upper - shift,
+        np.append(x, x[i] * x[j]),
     )
     if len(lifted):
         _add_envelopes(milp, form, lifted, x)

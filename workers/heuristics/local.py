@@ -31,13 +31,13 @@ def _run_method(problem: Subproblem, x: Floats, effort: Effort, second_order: bo
     statistics = effort.context.statistics
     if problem.is_linear:
         return linear_optimum(problem, x, effort)
+    second_order &= bool(np.count_nonzero(problem.row_lower == problem.row_upper) <= problem.n)
     if second_order and ipopt.library() is None:
         if slsqp.suits(problem):
             statistics["local_solves.scipy"] += 1
             return slsqp.quasi_newton(problem, x, effort)
     elif second_order and problem.size <= LARGEST_FOR_IPOPT:
-        if np.count_nonzero(problem.row_lower == problem.row_upper) <= problem.n:
-            statistics["local_solves.ipopt"] += 1
-            return ipopt.interior_point(problem, x, effort)
+        statistics["local_solves.ipopt"] += 1
+        return ipopt.interior_point(problem, x, effort)
     statistics["local_solves.slp"] += 1
     return sequential_lp(problem, x, effort)

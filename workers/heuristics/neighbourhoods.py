@@ -78,11 +78,12 @@ def alternate(kit: Toolkit, box: Box, x: Floats, effort: Effort) -> None:
     form, context, fixed = kit.form, effort.context, None
     for turn in range(20):
         fixed = cover(form, box, context.rng, fixed)
-        points = linearise(form, held(box, fixed, x), x).solve(effort, context.cutoff)
-        if points:
+        points = linearise(form, held(box, fixed, x), x).solve(effort, warm=True)
+        gained = bool(points) and form.objective(points[0]) < context.cutoff
+        if gained:
             x = points[0]
             kit.complete(x, effort.extended())
-        if not len(fixed) or (turn and not points) or effort.used >= 0.7 * effort.allowance:
+        if not len(fixed) or (turn and not gained) or effort.used >= 0.7 * effort.allowance:
             break
 
 
@@ -98,7 +99,8 @@ def follow_tangents(kit: Toolkit, box: Box, x: Floats, effort: Effort) -> None:
     x = np.clip(x, *box)
     milp = linearise(form, (np.maximum(box[0], x - radius), np.minimum(box[1], x + radius)), x)
     milp.exclude(x)
-    for point in milp.solve(effort, context.cutoff)[:FINISHED]:
+    milp.cap(context.cutoff)
+    for point in milp.solve(effort)[:FINISHED]:
         kit.complete(point, effort.extended())
 
 
@@ -107,7 +109,8 @@ def relax_products(kit: Toolkit, box: Box, x: Floats, effort: Effort) -> None:
     milp = linearise(kit.form, box, x, relaxed=True)
     if effort.context.best is not None:
         milp.exclude(effort.context.best.x)
-    for point in milp.solve(effort, effort.context.cutoff)[:FINISHED]:
+        milp.cap(effort.context.cutoff)
+    for point in milp.solve(effort)[:FINISHED]:
         kit.complete(point, effort.extended())
 
 

@@ -67,6 +67,7 @@ def moves_for(form: StandardForm) -> list[Move]:
         (integers, Move("walk", walk, 2 * form.integer.mean() ** 3, after=0.2, patient=False)),
         (coverable, Move("undercover", covers.undercover, 0.6 if integers else 0.3, after=0.1)),
         (coverable and inexact and rows, Move("pump", covers.pump, 0.5, after=0.3)),
+        (integers and inexact and rows, Move("tangent_pump", covers.tangent_pump, 0.7, after=0.3)),
         (integers, Move("envelopes", neighbourhoods.search_around_guide, 1.0, after=0.2)),
         (coverable, near("alternating", neighbourhoods.alternate, 1.5 if integers else 0.2)),
         (integers and inexact, near("tangent_lns", neighbourhoods.follow_tangents, 1.0)),

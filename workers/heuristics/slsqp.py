@@ -12,9 +12,8 @@ from workers.heuristics.smooth import Subproblem
 
 
 def suits(problem: Subproblem) -> bool:
-    """SLSQP is dense, and takes no more equations than variables."""
-    equations = np.count_nonzero(problem.row_lower == problem.row_upper)
-    return problem.m == 0 or (equations <= problem.n and _iteration_cost(problem) < 0.03)
+    """SLSQP is dense."""
+    return problem.m == 0 or _iteration_cost(problem) < 0.03
 
 
 def _iteration_cost(problem: Subproblem) -> float:

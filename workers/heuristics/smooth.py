@@ -11,6 +11,8 @@ from cutpool.arrays import Bools, Floats, Ints
 from workers.form import StandardForm, outside
 from workers.tolerances import FEASIBILITY, MIN_WIDTH
 
+SLACK = FEASIBILITY / 1000  # a linear row that the box keeps to within this is left out
+
 
 class Terms:
     """Every term as weight * y[first] * y[second], for y = (1, x). The objective is row m."""
@@ -26,7 +28,7 @@ class Terms:
 
 
 class Subproblem:
-    """The form over a box, without integrality, SOS, fixed variables and the rows they empty.
+    """The form over a box, without integrality, SOS, fixed variables and the rows it settles.
 
     Its points have the free variables only. Of its m + 1 functions, the last is the objective.
     """
@@ -46,14 +48,18 @@ class Subproblem:
         live = (second > 0) & (weight != 0)
         constant = np.bincount(terms.row, weight * (second == 0), form.m + 1).astype(float)
         constant[-1] += form.constant
-        kept = np.bincount(terms.row[live], minlength=form.m + 1) > 0
+        row, first, second, weight = terms.row[live], first[live], second[live], weight[live]
+        kept = np.bincount(row, minlength=form.m + 1) > 0
+        ends = weight * self.lower[second - 1], weight * self.upper[second - 1]
+        least = constant + np.bincount(row, np.where(first, -np.inf, np.minimum(*ends)), len(kept))
+        most = constant + np.bincount(row, np.where(first, np.inf, np.maximum(*ends)), len(kept))
+        kept[:-1] &= (least[:-1] < form.row_lower - SLACK) | (most[:-1] > form.row_upper + SLACK)
         kept[-1] = True
-        missed = outside(constant[:-1], form.row_lower, form.row_upper)[~kept[:-1]]
-        self.impossible = bool(missed.max(initial=0.0) > FEASIBILITY)
         self.row_lower, self.row_upper = form.row_lower[kept[:-1]], form.row_upper[kept[:-1]]
         self.m = len(self.row_lower)
         self._constant = constant[kept]
-        self._index((np.cumsum(kept) - 1)[terms.row[live]], first[live], second[live], weight[live])
+        live = kept[row]
+        self._index((np.cumsum(kept) - 1)[row[live]], first[live], second[live], weight[live])
         self._last: tuple[bytes, Floats] | None = None
 
     def _index(self, row: Ints, first: Ints, second: Ints, weight: Floats) -> None:
