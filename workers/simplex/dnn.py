@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from cutpool.arrays import Bools, Floats
 from workers.simplex.structure import UNIT
@@ -34,6 +35,7 @@ class DoublyNonnegative:
         self._equations = np.zeros((0, n)) if equations is None else equations
         self._basis, self._inverse = _null_space(self._equations)
         self._penalty = 1.0
+        self._rank = n  # of the last projection on the cone
         self._level = -np.inf  # of the last projection on the simplex
         self._primal = allowed / len(self._places)
         self._dual = np.zeros((n, n))
@@ -76,8 +78,8 @@ class DoublyNonnegative:
     def _step(self) -> None:
         shifted = self._primal - self._dual
         basis = self._basis
-        values, vectors = np.linalg.eigh(shifted if basis is None else basis.T @ shifted @ basis)
-        half = vectors[:, values > 0] * np.sqrt(values[values > 0])
+        half = _positive_root(shifted if basis is None else basis.T @ shifted @ basis, self._rank)
+        self._rank = half.shape[1]
         if basis is not None:
             half = basis @ half
         semidefinite = half @ half.T
@@ -104,7 +106,8 @@ class DoublyNonnegative:
 
     def _balance(self) -> None:
         """Steer the penalty. A primal matrix of higher rank does better with a larger one."""
-        wanted = BALANCE * np.square(self._primal).sum() / max(np.trace(self._primal), UNIT)
+        size = float(np.linalg.norm(self._primal))  # at most the trace, once it is semidefinite
+        wanted = BALANCE * size**2 / max(np.trace(self._primal), size)
         ratio = np.linalg.norm(self._dual) / wanted
         factor = float(np.clip(ratio, 0.25, 4.0)) ** 0.5
         if not 0.8 < factor < 1.25 and 1e-6 < self._penalty * factor < 1e6:
@@ -126,6 +129,16 @@ class DoublyNonnegative:
         least = float((self._cost - slack.ravel()[self._places]).min())
         least += min(0.0, float(np.linalg.eigvalsh(residual)[0])) - 4 * len(slack) * UNIT * size
         self.bound = max(self.bound, self._centre + self._scale * least)
+
+
+def _positive_root(matrix: Floats, expected_rank: int) -> Floats:
+    """The H whose HH' is the semidefinite part. A few eigenvectors cost a third of them all."""
+    if 8 * expected_rank < len(matrix):
+        values, vectors, found, _, failed = lapack.dsyevx(matrix, range="V", vl=0.0, vu=1e30)
+        if not failed:
+            return vectors[:, :found] * np.sqrt(abs(values[:found]))
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors[:, values > 0] * np.sqrt(values[values > 0])
 
 
 def _null_space(equations: Floats) -> tuple[Floats | None, Floats]:

@@ -176,10 +176,15 @@ class SupportSearch:
             self._distrust = max(1.0, self._distrust / 1.5)
             return node, []
         self._distrust = min(100.0, self._distrust * 1.2)
-        member = candidates[relaxation.point[top:].argmax()]
-        rest = candidates[candidates != member]
-        supports = (node.support, np.append(node.support, member))
-        return node, [SupportNode(support, rest, floor) for support in supports]
+        heaviest = candidates[np.argsort(-relaxation.point[top:], kind="stable")]
+        # A first member adds no equation. If it excludes little, its relaxation is this one again.
+        repeats = top == 0 and allowed[candidates == heaviest[0]].mean() > 0.95
+        children, support = [], node.support
+        for member in heaviest[: 1 + repeats]:
+            candidates = candidates[candidates != member]
+            children.append(SupportNode(support, candidates, floor))
+            support = np.append(support, member)
+        return node, [*children, SupportNode(support, candidates, floor)]
 
     def _compatible(self, top: int, candidates: Ints) -> Bools:
         """The pairs of candidates that are strictly convex together with the support."""

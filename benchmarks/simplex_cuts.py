@@ -1,0 +1,85 @@
+"""What the Motzkin-Straus cuts give on the LP: root gap closed, and nodes saved."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from statistics import fmean, geometric_mean
+from unittest import mock
+
+import click
+
+import distbb
+from distbb.generators import generate
+from distbb.generators.simplex import TYPES
+from distbb.planning import root_bound
+from distbb.presolve import presolve
+from distbb.program import Program
+from workers.separators.bipartite import SimplexSeparator
+
+# The share of the gap over RLT that Bonami, Lodi, Schweiger and Tramontani close, at n=30.
+PAPER = {"bipartite": 68.8, "gmsc": 86.2, "graph-pool": 81.9, "hybrid": 85.7}
+
+
+def one_of_each_type(family: str, n: int) -> Iterator[tuple[str, Program]]:
+    for seed, (entries, diagonal) in enumerate(TYPES):
+        program = generate(family, seed, n=n, entries=entries, diagonal=diagonal)
+        yield f"{entries}, {diagonal} diagonal", program
+
+
+@click.group(help=__doc__)
+def main() -> None:
+    pass
+
+
+@main.command()
+@click.option("-n", default=30, show_default=True)
+@click.option("--time-limit", default=60.0, show_default=True, help="Seconds for each bound.")
+def closures(n: int, time_limit: float) -> None:
+    """The share of the RLT bound's gap that each strategy closes."""
+    closed: dict[str, list[float]] = {name: [] for name in PAPER}
+    seconds = dict.fromkeys(PAPER, 0.0)
+    for label, program in one_of_each_type("simplex", n):
+        optimum = distbb.solve(program, workers=1).objective
+        form, options = presolve(program, reduce=False).form, distbb.Options(time_limit=time_limit)
+        base = root_bound(form, options.updated({"cuts": "rlt"}), "lp").bound
+        if options.tolerance.closed(optimum, base):
+            click.echo(f"{label}: RLT leaves no gap")
+            continue
+        for name in PAPER:
+            began = time.process_time()
+            bound = root_bound(form, options.updated({"cuts": f"rlt,{name}"}), "lp").bound
+            seconds[name] += time.process_time() - began
+            closed[name].append(100 * (bound - base) / (optimum - base))
+        shares = ", ".join(f"{name} {closed[name][-1]:.1f}%" for name in PAPER)
+        click.echo(f"{label}: RLT gap {100 * (optimum - base) / abs(optimum):.0f}%; {shares}")
+    for name, published in PAPER.items():
+        cost = f"{seconds[name] / len(closed[name]):.1f} s each"
+        click.echo(f"{name}: {fmean(closed[name]):.1f}% closed (paper {published}%), {cost}")
+
+
+@main.command()
+@click.argument("settings", nargs=-1, required=True)
+@click.option("--family", default="simplex", type=click.Choice(["simplex", "continuous-knapsack"]))
+@click.option("-n", default=20, show_default=True)
+@click.option("--method", default="lp", show_default=True)
+@click.option("--time-limit", default=30.0, show_default=True)
+def trees(settings: tuple[str, ...], family: str, n: int, method: str, time_limit: float) -> None:
+    """Nodes under each setting: a list of cuts, with /root to turn the simplex transform off."""
+    for setting in settings:
+        cuts, _, untransformed = setting.partition("/")
+        options = distbb.Options(method=method, cuts=cuts, time_limit=time_limit, workers=1)
+        began = time.process_time()
+        with mock.patch.object(SimplexSeparator, "transform", not untransformed):
+            results = [distbb.solve(each, options) for _, each in one_of_each_type(family, n)]
+        nodes = [max(1, result.nodes) for result in results]
+        proved = sum(result.status == "optimal" for result in results)
+        click.echo(
+            f"{setting}: {proved} of {len(results)} proved, {sum(nodes):,} nodes "
+            f"(geometric mean {geometric_mean(nodes):.1f}), "
+            f"{time.process_time() - began:.1f} s of CPU; by type {nodes}"
+        )
+
+
+if __name__ == "__main__":
+    main()
