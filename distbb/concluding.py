@@ -6,11 +6,15 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 import scheduler
 from distbb.checking import check_point
 from distbb.jobs import Job
 from distbb.result import Progress, Result
 from workers.tolerances import Gap
+
+_NAMES_SHOWN = 8
 
 
 def users_progress(moment: scheduler.Progress, job: Job, earlier: float) -> Progress:
@@ -58,6 +62,8 @@ def conclude(job: Job, outcome: scheduler.Outcome, gap: Gap, earlier: float) -> 
         message = (doubt or "the checked point is outside the gap") + "; try rescaling the model"
     elif status == "infeasible" and job.presolved is not None:
         message = job.presolved.infeasible or message
+    elif status.endswith("_limit") and bound == -math.inf and outcome.nodes > 1:
+        message = message or _bounds_wanted(job)
     result = Result(
         status=status,
         objective=None if best is None else job.sign * best + 0.0,
@@ -77,6 +83,16 @@ def conclude(job: Job, outcome: scheduler.Outcome, gap: Gap, earlier: float) -> 
     if samples:
         samples[-1] = replace(samples[-1], objective=result.objective, bound=result.bound)
     return replace(result, _samples=tuple(samples))
+
+
+def _bounds_wanted(job: Job) -> str:
+    if job.presolved is None:
+        return ""
+    form = job.presolved.form
+    unbounded = np.flatnonzero(form.in_product & np.isinf(form.upper - form.lower))
+    names = ", ".join(form.name(int(j)) for j in unbounded[:_NAMES_SHOWN])
+    others = " and others" if len(unbounded) > _NAMES_SHOWN else ""
+    return names and f"nothing is proved yet; finite bounds on {names}{others} would help"
 
 
 def _best_point(job: Job, outcome: scheduler.Outcome) -> tuple[float | None, Any, str]:

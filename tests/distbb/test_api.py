@@ -72,9 +72,10 @@ def test_unproven_names_the_variables_that_need_bounds(monkeypatch):
     model = distbb.Model()
     diagonal, side = model.add_vars(2, lb=1, integer=True, name=["diagonal", "side"])
     model.add(diagonal**2 == 2 * side**2)  # no finite search shows that this is infeasible
-    result = distbb.solve(model, ALONE, node_limit=2000)
-    assert result.status == "unproven"
-    assert "diagonal, side" in result.message
+    model.maximize(side)
+    for status, node_limit in (("unproven", 2000), ("node_limit", 3)):
+        result = distbb.solve(model, ALONE, node_limit=node_limit)
+        assert result.status == status and "diagonal, side" in result.message
 
 
 @pytest.mark.parametrize(("name", "limit"), [("node_limit", 5), ("time_limit", 0.2)])
