@@ -52,6 +52,8 @@ class Family(IntEnum):
     REVERSE_ST = 23
     WEAKENED_RLT = 24
     GOMORY = 25
+    MIR = 26
+    IMPLIED = 27
 
     @property
     def label(self) -> str:

@@ -61,41 +61,42 @@ class SdpExpander:
 
     def _converge(self, node: Node, context: Context) -> tuple[float, RelaxedPoint]:
         bench, sdp = self._bench, self._sdp
-        estimates: list[float] = []
+        bounds: list[float] = []
         bound = -math.inf
         for round in itertools.count():
             with timed("seconds.sdp", context):
-                estimate = sdp.iterate(P["dec"], P["between"])
+                sdp.iterate(P["dec"], P["between"])
                 context.statistics["sdp.iterations"] += P["dec"] * P["between"]
-                if estimate >= bench.threshold(context) or round % 8 == 7:
-                    bound = max(bound, sdp.bound())
+                bounds.append(sdp.bound())
+                bound = max(bound, bounds[-1])
             point = sdp.point(node.depth, round)
             if bound < bench.threshold(context) and round % P["heur"] == 1:
                 bench.improve(point, bound, context)
             if bound >= bench.threshold(context):
-                return bound, point
-            estimates.append(sdp.primal if P["primal"] else estimate)
-            if self._has_stalled(estimates, context) or context.should_stop(
-                min(bound, bench.discarded)
-            ):
+                break
+            target = bench.threshold(context)
+            if not math.isfinite(target):
+                target = bound + 0.05 * abs(bound)
+            if self._has_stalled(bounds, target, context):
+                break
+            if context.should_stop(min(bound, bench.discarded)):
                 break
             with timed("seconds.separation", context):
                 self._cut(point, context)
-        with timed("seconds.sdp", context):
-            return max(bound, sdp.bound()), point
+            sdp.balance(bounds[-1], target)
+        return bound, point
 
-    def _has_stalled(self, estimates: list[float], context: Context) -> bool:
-        if len(estimates) <= P["minr"]:
+    def _has_stalled(self, bounds: list[float], target: float, context: Context) -> bool:
+        if len(bounds) <= P["minr"]:
             return False
-        if len(estimates) >= P["maxr"]:
+        if len(bounds) >= P["maxr"]:
             return True
-        span = min(P["span"], len(estimates) - 1)
-        gain = (estimates[-1] - estimates[-1 - span]) / span
-        target = self._bench.threshold(context)
-        if not math.isfinite(target):
-            target = estimates[-1] + 0.05 * abs(estimates[-1])
+        span = min(P["span"], len(bounds) - 1)
+        gain = (max(bounds) - max(bounds[:-span])) / span
         patience = P["look"] * (0.5 if context.idle_workers else 1.0)
-        return estimates[-1] < target and gain * patience < target - estimates[-1]
+        if self._sdp.primal > target:
+            patience *= P["hope"]
+        return gain * patience < target - max(bounds)
 
     def _cut(self, point: RelaxedPoint, context: Context) -> None:
         sdp, cutter = self._sdp, self._cutter

@@ -116,7 +116,9 @@ class LpRelaxation:
             return in_model_variables(cuts, lower, upper), multipliers
 
         simplex = self.simplex
-        return RelaxedPoint(self.form, lower, upper, simplex.z, depth, round, None, active, simplex)
+        return RelaxedPoint(
+            self.form, lower, upper, simplex.z, depth, round, active=active, simplex=simplex
+        )
 
     def tightened(self, cutoff: float) -> tuple[Floats, Floats]:
         """The part of the box whose reduced costs leave room below the cutoff."""

@@ -22,25 +22,7 @@ from workers.plugins import RelaxedPoint
 from workers.relaxations import admm
 from workers.tolerances import ROUNDING
 
-P = dict(
-    rho=1.0,
-    alpha=1.6,
-    sweeps=1,
-    adapt=0.0,
-    ratio=1.0,
-    shift=1.0,
-    dec=3,
-    between=7,
-    heur=3,
-    primal=1,
-    minr=3,
-    maxr=200,
-    span=3,
-    look=6,
-    add=6,
-    pool=1,
-    cont=0.5,
-)
+P = dict(rho=1.0, alpha=1.6, sweeps=1, adapt=0.3, ratio=0.07, mode=0, shift=1.0, dec=2, between=10, heur=3, minr=3, maxr=200, span=3, look=10, hope=3, add=6, pool=1, cont=0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,14 +99,24 @@ class SdpRelaxation:
         self.iterations += decompositions * between
         self.primal = self._constant + float(np.vdot(self._cost, self.cone))
         self.dual = self._dual_value()
-        if P["adapt"]:
-            ratio = np.linalg.norm(self._z - shifted) / np.linalg.norm(self._z) * P["ratio"]
-            self._rescale(min(max(ratio, 0.25), 4) ** P["adapt"])
         return self.dual
+
+    def balance(self, bound: float, target: float) -> None:
+        """Adapt the step size: a smaller penalty closes the dual's error, a larger the primal's."""
+        primal_error = np.linalg.norm(self.cone - self._z) * np.linalg.norm(self._last_slack)
+        dual_error = -len(self._z) * self._least
+        self.errors = primal_error, dual_error
+        if P["mode"] == 1:
+            ratio = P["ratio"] * primal_error / max(dual_error, 1e-300)
+            self._rescale(min(max(ratio, 0.25), 4) ** P["adapt"])
+        if P["mode"] == 2 and bound < target:
+            above = (self.primal - target) / (target - bound)
+            factor = math.exp(-P["adapt"] * min(max(above - P["ratio"], -1), 1))
+            self._rescale(min(factor, P["rho"] * self._scale / self._penalty))
 
     def bound(self) -> float:
         """A bound that holds at any iterate; inf once it passes every value in the box."""
-        slack = self._slack()
+        self._last_slack = slack = self._slack()
         if not np.isfinite(slack).all():
             return -math.inf
         inside = slack if self._face is None else self._face.T @ slack @ self._face

@@ -124,7 +124,8 @@ class Simplex:
 
     def basis(self) -> Ints | None:
         """A status for each column, then each row. Follows `solve`."""
-        if not self._highs.getInfoValue("basis_validity")[1] or not len(self.duals):
+        # Without nonzeros HiGHS never factorises, and getBasicVariables crashes the process.
+        if not self._highs.getInfoValue("basis_validity")[1] or not self._highs.getNumNz():
             return None
         status, basic = self._highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk or len(basic) != len(self.duals):
@@ -138,7 +139,7 @@ class Simplex:
     def inverse_rows(self, columns: Ints) -> Floats:
         """For those of the columns that are basic, their rows of the inverse. Follows `solve`."""
         found = []
-        if self._highs.getInfoValue("basis_validity")[1] and len(self.duals):
+        if self._highs.getInfoValue("basis_validity")[1] and self._highs.getNumNz():
             status, basic = self._highs.getBasicVariables()
             if status == highspy.HighsStatus.kOk:
                 places = np.flatnonzero(np.isin(basic, columns)).tolist()
