@@ -11,6 +11,7 @@ from cutpool.log import PoolLog
 from scheduler.accounts import Accounts
 from scheduler.epochs import Epochs
 from scheduler.ledger import Ledger
+from scheduler.ration import Ration
 from scheduler.records import Progress, RunSettings, Status
 from scheduler.shelf import Shelf
 from scheduler.wire import Wire
@@ -45,6 +46,7 @@ class Coordinator:
         self._cursors: dict[int, int] = {}
         self._node_limit = ledger.nodes + settings.node_limit
         self._next_seal = 0.0
+        self._ration = Ration()
         self._bound = -math.inf
 
     def time_left(self) -> float:
@@ -106,7 +108,7 @@ class Coordinator:
             if self.epochs is not None and not self.epochs.gathered(self._record):
                 return
             if self.epochs is not None or now() >= self._next_seal:
-                self._next_seal = now() + SEAL_SECONDS
+                self._next_seal = now() + max(SEAL_SECONDS, self.ledger.interval)
                 self.log.seal()
             answers = self.ledger.dispatch()
             nodes = self._node_share()
@@ -134,6 +136,7 @@ class Coordinator:
             self.accounts.own["reports"] += 1
             for channel, batch in report.pools.items():
                 self.log.append(channel, batch)
+            self._ration.note(sum(batch.nbytes for batch in report.pools.values()))
         self.ledger.record(worker, report)
         if report.last or not report.open_nodes:
             self.unfinished.discard(worker)
@@ -162,5 +165,7 @@ class Coordinator:
         self._cursors[worker] = segments.stop
         orders.nodes = nodes
         orders.time_left = 0.0 if orders.stop else self.time_left()
-        orders.share_pools = len(self.ledger.leases) > 1 or self.settings.checkpoint is not None
+        has_readers = len(self.ledger.leases) > 1 or self.settings.checkpoint is not None
+        is_free = orders.stop or self.epochs is not None  # a ration depends on the clock
+        orders.share_pools = has_readers and (is_free or self._ration.allows(now()))
         self._outlets[worker](worker, orders, segments)

@@ -26,7 +26,7 @@ from scheduler.processes import await_exit, end_session
 from scheduler.quiet import guest_environment, private_environment
 
 LEAVING_SECONDS = 3.0  # for a relay to dismiss its actors from a cluster
-LONGEST_TEMP_DIR = 24  # Ray's sockets lie deep inside it, and a socket's path has 107 bytes
+LONGEST_TEMP_DIR = 18  # Ray's sockets lie deep inside it, and a socket's path has 107 bytes
 
 
 @dataclass(frozen=True)

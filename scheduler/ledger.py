@@ -53,7 +53,7 @@ class Ledger:
         self._queue: list[tuple[float, int, Parcel]] = []
         self._serial = itertools.count()
         # Each of these holds workers, in order of arrival.
-        self._unanswered: dict[int, bool] = {}  # true when it has just shown to be alive
+        self._unanswered: dict[int, bool] = {}  # true when it may be granted nodes
         self._parked: dict[int, None] = {}  # idle, and answered once there is work
         self._busy: set[int] = set()
         self._idle: set[int] = set()  # neither busy nor resting
@@ -86,6 +86,11 @@ class Ledger:
     @property
     def busy_workers(self) -> int:
         return len(self._busy)
+
+    @property
+    def interval(self) -> float:
+        """Seconds between a worker's routine reports."""
+        return max(MIN_INTERVAL, (len(self._busy) + len(self._assistants)) / REPORTS_PER_SECOND)
 
     @property
     def owed_reports(self) -> int:
@@ -136,7 +141,7 @@ class Ledger:
         self._classify(worker)
         if report.can_assist and worker in self._idle and len(self._assistants) < MAX_ASSISTANTS:
             self._assistants.add(worker)
-        self._unanswered[worker] = True
+        self._unanswered[worker] = report.failure is None  # others get the first try at its node
         self._reports_since_least += 1
 
     def lose(self, worker: int, reason: str) -> None:
@@ -208,12 +213,11 @@ class Ledger:
 
     def _orders(self, worker: int, parcel: Parcel | None) -> Orders:
         lease = self.leases[worker]
-        reporting = len(self._busy) + len(self._assistants)
         orders = Orders(
             parcels=() if parcel is None else (parcel,),
             best=self.best if self.incumbent < lease.incumbent else None,
             idle_workers=max(0, len(self._idle) - len(self._queue)),
-            interval=max(MIN_INTERVAL, reporting / REPORTS_PER_SECOND),
+            interval=self.interval,
             assist=worker in self._assistants,
             hand_back=lease.resting,
         )

@@ -21,16 +21,19 @@ FOREIGN = ("RAY_ADDRESS", "RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH", "RAY_JOB_CONF
 
 
 def private_environment(home: Path, inherited: Mapping[str, str]) -> dict[str, str]:
-    """For a Ray on loopback alone, whose token and settings live in the directory `home`."""
+    """For a Ray on loopback alone, whose token, logs and sockets live in the directory `home`."""
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")  # its presence stops the queries
     real_home = Path(os.path.expanduser("~"))
     return {
         "PYTHONUSERBASE": str(real_home / ".local"),
         "XDG_CACHE_HOME": str(real_home / ".cache"),
+        "RAY_raylet_start_wait_time_s": "120",  # a busy machine is slow, not broken
+        "RAY_gcs_server_port_wait_time_s": "120",
         **{name: value for name, value in inherited.items() if name not in FOREIGN},
         **QUIET,
         **LOOPBACK_ONLY,
         "HOME": str(home),
+        "RAY_TMPDIR": str(home),
         "RAY_AUTH_MODE": "token",
     }
 

@@ -26,7 +26,7 @@ def main(descriptor: int, driver: int, scratch: str) -> NoReturn:
     try:
         plan: Plan = line.recv()
         try:
-            _start_ray(plan, scratch) if plan.address is None else _join_ray(plan.address)
+            _start_ray(plan) if plan.address is None else _join_ray(plan.address)
         except Exception as error:
             what = f"reach Ray at {plan.address}" if plan.address else "start Ray"
             line.send(("failed", f"could not {what}: {' '.join(str(error).split())}"))
@@ -38,7 +38,7 @@ def main(descriptor: int, driver: int, scratch: str) -> NoReturn:
         _leave(scratch)
 
 
-def _start_ray(plan: Plan, scratch: str) -> None:
+def _start_ray(plan: Plan) -> None:
     import ray
 
     ray.init(
@@ -49,7 +49,6 @@ def _start_ray(plan: Plan, scratch: str) -> None:
         include_dashboard=False,
         log_to_driver=False,
         logging_level=logging.ERROR,
-        _temp_dir=scratch,
         _system_config={"enable_worker_prestart": False, "prestart_worker_first_driver": False},
     )
 

@@ -29,15 +29,18 @@ class MemoryGauge:
     def __init__(self, machine_limit: float | None, sharers: int) -> None:
         self._sharers = sharers
         self._limit = None if machine_limit is None else machine_limit / sharers
+        self._baseline = 0  # with no limit given, only growth counts: the caller may be large
 
     @property
     def limit(self) -> float:
         if self._limit is None:
-            self._limit = resident_bytes() + FREE_SHARE * free_bytes() / self._sharers
+            self._baseline = resident_bytes()
+            self._limit = max(1.0, FREE_SHARE * free_bytes() / self._sharers)
         return self._limit
 
     def pressure(self) -> Pressure:
-        used = 100 * resident_bytes() / self.limit
+        limit = self.limit
+        used = 100 * max(0, resident_bytes() - self._baseline) / limit
         return max(level for level in Pressure if level <= used)
 
 
