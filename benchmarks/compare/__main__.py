@@ -20,6 +20,7 @@ from benchmarks.compare.instances import PUBLIC, SUITES, Instance, generated, in
 from benchmarks.compare.journal import Journal
 from benchmarks.compare.process import SolverProcess
 from benchmarks.compare.solvers import SOLVERS, Answer, Settings
+from distbb.cli.output import stopping_on_sigterm
 from distbb.options import one_of
 
 _RESULTS = Path(__file__).resolve().parents[1] / "results"
@@ -124,7 +125,7 @@ def main(
         raise click.UsageError(str(error)) from None
     output.mkdir(parents=True, exist_ok=True)
     journal, runs = Journal(output / f"{suite}.jsonl", settings), []
-    with tempfile.TemporaryDirectory() as folder:
+    with stopping_on_sigterm(), tempfile.TemporaryDirectory() as folder:
         chosen = [
             each
             for each in instances_of(SUITES[suite], public, Path(folder))
