@@ -13,6 +13,7 @@ from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
 from distbb.formats.source import Source, error_at
 from distbb.formats.text import COMMENT_MARKS, count, finite, lines, quoted
+from distbb.limits import MAX_TERMS
 from distbb.program import Program
 
 MAX_VERTICES = 5_000  # each pair without an edge is a row
@@ -65,16 +66,14 @@ def _text_edges(text: str) -> tuple[Bools, int]:
     half[edges[:, 1] - base, edges[:, 2] - base] = True
     # Published files differ on whether the header counts an edge once or once for each direction.
     if len(edges) < promised != 2 * len(edges):
-        cause = (
-            f"the file ends after {len(edges):,} of the {promised:,.0f} edges its header promises"
-        )
+        cause = f"the file ends after {len(edges):,} of the {promised:,} edges its header promises"
         raise error_at(text.rstrip().count("\n") + 1, cause)
     return half, base
 
 
-def _parse(text: str) -> tuple[int, float, array]:
+def _parse(text: str) -> tuple[int, int, array]:
     """Vertices, edges promised, and a flat list of (line, one end, other end)."""
-    n, promised, listed = 0, 0.0, array("q")
+    n, promised, listed = 0, 0, array("q")
     for line, content in lines(text):
         words = content.split()
         kind = words[0].lower() if words else "c"
@@ -82,7 +81,8 @@ def _parse(text: str) -> tuple[int, float, array]:
             if kind == "e" and n and len(words) >= 3:
                 listed.extend((line, _vertex(words[1], n), _vertex(words[2], n)))
             elif kind == "p" and not n and len(words) >= 4:
-                n, promised = count(finite(words[2]), MAX_VERTICES, "vertices"), finite(words[3])
+                n = count(finite(words[2]), MAX_VERTICES, "vertices")
+                promised = count(finite(words[3]), MAX_TERMS, "edges")
             elif kind == "n":
                 raise InputError("vertex weights are not supported")
             elif not kind.startswith(("c", *COMMENT_MARKS)):

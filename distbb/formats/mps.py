@@ -193,9 +193,10 @@ class _Parser:
     def _vector(self, words: list[str], values: dict[int, float]) -> None:
         named = len(words) % 2
         for row, value in self._pairs(words, named):
-            values[self._row_number(row)] = number(value)
-        if named:
-            self._require_one_set(words[0])
+            if named:
+                self._require_one_set(words[0])
+            if values.setdefault(self._row_number(row), number(value)) != number(value):
+                raise InputError(f"the row {quoted(row)} has two values in {self.section}")
 
     def _bound(self, words: list[str]) -> None:
         kind, fields = words[0].upper(), words[1:]

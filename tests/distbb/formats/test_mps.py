@@ -85,6 +85,7 @@ def test_fixed_columns_let_names_hold_spaces():
     ("rest", "cause"),
     [
         (" rhs d 1", "'d' is not declared"),
+        (" rhs c 1", "two values"),
         (" other c 1", "second vector"),
         ("BOUNDS\n XX b x 1", "bound type"),
         ("BOUNDS\n UP b x nan", "'nan'"),

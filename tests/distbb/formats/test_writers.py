@@ -10,9 +10,9 @@ from distbb.checking import check_point
 from tests.samples import BINARIES, TEXTS, described, parsed
 
 AWKWARD = [
-    *["x[0]", "x(0)", "1st", "e1", "end", "Bounds", "inf", "free", "é", "S1", "*", "$a", "obj", "RHS", "Constant", "st", "max", "x-y", "exp(x)"],
-    *("bin", "MARKER", "nan", "x:y", "BND", "QSECTION", "a/b", "#", "a b", "a_b", "a\nEnd", ""),
-    *("y" * 300, "y" * 301),
+    *("x[0]", "x(0)", "1st", "e1", "end", "Bounds", "inf", "free", "é", "S1", "*", "$a", "obj"),
+    *("RHS", "Constant", "st", "max", "x-y", "exp(x)", "bin", "MARKER", "nan", "x:y", "BND"),
+    *("QSECTION", "a/b", "#", "a b", "a_b", "a\nEnd", "", "y" * 300, "y" * 301),
 ]
 
 
