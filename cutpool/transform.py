@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutpool.arrays import Floats, Ints
+from cutpool.arrays import Bools, Floats, Ints
 from cutpool.compiled import kernel
 from cutpool.cuts import Cuts, Scope
 
@@ -27,6 +27,28 @@ class Rows:
     columns: Ints
     values: Floats
     rhs: Floats
+
+    @property
+    def arrays(self) -> tuple[Ints, Ints, Floats, Floats]:
+        return self.starts, self.columns, self.values, self.rhs
+
+    def take(self, kept: Bools) -> Rows:
+        lengths = np.diff(self.starts)
+        terms, starts = np.repeat(kept, lengths), np.append(0, np.cumsum(lengths[kept]))
+        return Rows(starts, self.columns[terms], self.values[terms], self.rhs[kept])
+
+
+def stack(parts: list[Rows]) -> Rows:
+    starts, total = [np.zeros(1, np.int64)], 0
+    for part in parts:
+        starts.append(part.starts[1:] + total)
+        total += len(part.values)
+    return Rows(
+        np.concatenate(starts),
+        np.concatenate([part.columns for part in parts]),
+        np.concatenate([part.values for part in parts]),
+        np.concatenate([part.rhs for part in parts]),
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -121,6 +121,19 @@ class SdpExpander:
         weight, error = self._sdp.product_errors()
         score = np.zeros(form.n)
         score[free] = (weight * np.abs(error)).sum(axis=1) + 1e-300
+        y = self._sdp.cone[0, 1:]
+        if P["br"] == 1:
+            score[free] = 1.0001 - np.abs(y)
+        if P["br"] == 2:
+            score[free] = (error * error).sum(axis=1) + 1e-300
+        if P["br"] == 3:
+            score[free] = np.abs((self._sdp._cost[1:, 1:] * error).sum(axis=1)) + 1e-300
+        if P["br"] == 4:
+            score[free] *= 1.0001 - np.abs(y)
+        if P["br"] == 5:
+            score[free] = np.abs(np.diag(self._sdp._last_slack)[1:]) * (1.0001 - y * y)
+        if P["br"] == 6:
+            score[free] = np.abs(np.diag(self._sdp._last_slack)[1:]) * (1.0001 - np.abs(y))
         two_valued = bench.two_valued(*box)
         score *= np.where(two_valued, 1.0, P["cont"]) * can_split(*box)
         score *= form.in_product | form.integer

@@ -31,6 +31,22 @@ def normalise(starts: Ints, columns: Ints, values: Floats, rhs: Floats, size: in
 
 
 @kernel
+def in_single_precision(
+    starts: Ints, columns: Ints, values: Floats, rhs: Floats, size: int
+) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """The rows as `iterate` takes them: with each term, its step in the Frobenius norm."""
+    places = np.empty(len(values), np.uint32)
+    single, steps = np.empty(len(values), np.float32), np.empty(len(values), np.float32)
+    for t in range(len(values)):
+        places[t], single[t] = columns[t], values[t]
+        steps[t] = values[t] / 2 if places[t] % np.uint32(size + 1) else values[t]
+    limits = np.empty(len(rhs), np.float32)
+    for row in range(len(rhs)):
+        limits[row] = rhs[row]
+    return starts, places, single, steps, limits
+
+
+@kernel
 def combine(
     starts: Ints, columns: Ints, values: Floats, weights: Floats, diagonal: Floats
 ) -> Floats:

@@ -12,12 +12,12 @@ from cutpool.arrays import Floats, Ints
 from cutpool.compiled import kernel
 from cutpool.cuts import NO_CUTS, Cuts
 from cutpool.keys import keys_of, unseen
-from cutpool.transform import Rows, Substitution, in_model_variables
+from cutpool.transform import Rows, Substitution, in_model_variables, stack
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint
 from workers.protocol import Context
 from workers.relaxations.envelopes import Envelopes
-from workers.relaxations.simplex import BASIC, Ending, Simplex, stack
+from workers.relaxations.simplex import BASIC, Ending, Simplex
 
 OLDEST = 2  # a cut that has been slack more often than this in a row is dropped
 

@@ -16,13 +16,13 @@ from scipy.linalg import lapack
 from cutpool.arrays import Bools, Floats, Ints
 from cutpool.cuts import NO_CUTS, Cuts, Family, Scope
 from cutpool.keys import keys_of, unseen
-from cutpool.transform import Substitution, in_model_variables
+from cutpool.transform import Rows, Substitution, in_model_variables, stack
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint
 from workers.relaxations import admm
 from workers.tolerances import ROUNDING
 
-P = dict(rho=1.0, alpha=1.6, sweeps=1, adapt=0.3, ratio=0.07, mode=0, shift=1.0, dec=2, between=10, heur=3, minr=3, maxr=200, span=3, look=10, hope=3, add=6, pool=1, cont=0.5)
+P = dict(br=0, rho=1.0, alpha=1.6, sweeps=1, adapt=0.2, ratio=0.1, mode=1, shift=1.0, dec=2, between=10, heur=3, minr=3, maxr=200, span=3, look=6, hope=1, add=6, pool=1, cont=0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,13 +161,16 @@ class SdpRelaxation:
 
     def add(self, cuts: Cuts) -> int:
         """Drop the slack cuts, add those that are new, and count them."""
-        multipliers = self._unscaled()
-        keep = multipliers > 0
+        keep = self._multipliers > 0
         keep[: len(self._model_rows)] = True
         kept = self._cuts.take(keep)
         fresh = unseen(keys_of(cuts), keys_of(kept))
         cuts = cuts if fresh.all() else cuts.take(fresh)
-        self._set_rows(Cuts.join([kept, cuts]), np.append(multipliers[keep], np.zeros(len(cuts))))
+        rows, lengths = self._unit_rows(cuts)
+        self._cuts, self._rows = Cuts.join([kept, cuts]), stack([self._rows.take(keep), rows])
+        self._lengths = np.append(self._lengths[keep], lengths)
+        self._multipliers = np.append(self._multipliers[keep], np.zeros(len(cuts), np.float32))
+        self._single = admm.in_single_precision(*self._rows.arrays, len(self._z))
         return len(cuts)
 
     def start(self) -> SdpStart:
@@ -235,14 +238,14 @@ class SdpRelaxation:
         return basis[min(rank, len(basis) - 1) :].T if rank else None
 
     def _set_rows(self, cuts: Cuts, multipliers: Floats) -> None:
-        size = len(self._z)
-        self._cuts, self._rows = cuts, self.substitution.rows(cuts)
-        rows = self._rows
-        self._lengths = admm.normalise(rows.starts, rows.columns, rows.values, rows.rhs, size)
+        self._cuts = cuts
+        self._rows, self._lengths = self._unit_rows(cuts)
         self._multipliers = (multipliers * self._lengths / self._penalty).astype(np.float32)
-        columns, values = rows.columns.astype(np.uint32), rows.values.astype(np.float32)
-        steps = np.where(columns % (size + 1), values / 2, values)
-        self._single = rows.starts, columns, values, steps, rows.rhs.astype(np.float32)
+        self._single = admm.in_single_precision(*self._rows.arrays, len(self._z))
+
+    def _unit_rows(self, cuts: Cuts) -> tuple[Rows, Floats]:
+        rows = self.substitution.rows(cuts)
+        return rows, admm.normalise(*rows.arrays, len(self._z))
 
     def _unscaled(self) -> Floats:
         lengths = np.where(self._lengths > 0, self._lengths, np.inf)

@@ -11,7 +11,7 @@ import numpy as np
 
 from cutpool.arrays import Floats, Ints
 from cutpool.compiled import kernel
-from cutpool.transform import Rows
+from cutpool.transform import Rows, stack
 from workers.protocol import Context
 
 _Status = highspy.HighsModelStatus
@@ -214,19 +214,6 @@ class Simplex:
         if self._set.get(name) != value:
             self._highs.setOptionValue(name, value)  # type: ignore[call-overload]
             self._set[name] = value
-
-
-def stack(parts: list[Rows]) -> Rows:
-    starts, total = [np.zeros(1, np.int64)], 0
-    for part in parts:
-        starts.append(part.starts[1:] + total)
-        total += len(part.values)
-    return Rows(
-        np.concatenate(starts),
-        np.concatenate([part.columns for part in parts]),
-        np.concatenate([part.values for part in parts]),
-        np.concatenate([part.rhs for part in parts]),
-    )
 
 
 @kernel

@@ -19,7 +19,7 @@ ONE = 1 << 14  # correlations are whole multiples of 1 / ONE
 PLACE_BITS = 12  # a field and its place share one int32, so that the argmax vectorises
 MAX_SPINS = 1500
 MIN_VIOLATION = 0.02
-DESCENTS_PER_SPIN = 12
+DESCENTS_PER_SPIN = 4
 DESCENTS_PER_START = 8
 
 

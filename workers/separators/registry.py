@@ -54,6 +54,7 @@ AUTO: dict[str, Callable[[StandardForm, str], bool]] = {
     "gradient": lambda form, relaxation: relaxation == "lp",
     "rlt": lambda form, relaxation: form.m > 0,
     "triangle": lambda form, relaxation: relaxation == "sdp",
+    "pentagonal": lambda form, relaxation: relaxation == "sdp",
     "odd-cycle": lambda form, relaxation: relaxation == "lp",
 }
 
