@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from array import array
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,8 +25,10 @@ def read_dimacs(source: Source) -> Program:
     """The variables are named after the vertices' numbers in the file."""
     header = BINARY_HEADER.match(source.data)
     half, base = (_binary_edges(source.data, header), 1) if header else _text_edges(source.text)
-    names = [f"x{vertex}" for vertex in range(base, base + len(half))]
-    return stable_set_program(names, *np.nonzero(np.triu(~(half | half.T), 1)))
+    vertices = tuple(range(base, base + len(half)))
+    apart = np.nonzero(np.triu(~(half | half.T), 1))
+    program = stable_set_program([f"x{vertex}" for vertex in vertices], *apart)
+    return replace(program, vertices=vertices)
 
 
 def stable_set_program(names: Sequence[str], first: Ints, second: Ints) -> Program:

@@ -20,6 +20,9 @@ from distbb.program import Program
 
 QBSOLV_HEADER = re.compile(r"(?im)^[ \t]*p[ \t]+qubo[ \t]+\S+[ \t]+(\S+)[ \t]+(\S+)[ \t]+(\S+).*")
 
+# How networkx's write_edgelist ends a line.
+_EDGE_DATA = re.compile(r"(?m)\{(?:'weight': (?:np\.\w+\()?([^\s(){}]+)\)?)?\}[ \t]*$")
+
 
 @dataclass(frozen=True)
 class Entries:
@@ -32,7 +35,8 @@ class Entries:
 
 def read_maxcut(source: Source) -> Program:
     """max sum of w (x[i] + x[j] - 2 x[i] x[j]). Repeated edges add up, and a loop is never cut."""
-    edges = _edges(read_table(source.text).unlabelled())
+    text = _EDGE_DATA.sub(lambda data: data[1] or "1", source.text)
+    edges = _edges(read_table(text).unlabelled())
     builder = unit_box(edges.n, integer=True, first=edges.base)
     builder.maximize = True
     proper = edges.first != edges.second
@@ -45,12 +49,25 @@ def read_maxcut(source: Source) -> Program:
 
 
 def _edges(table: Table) -> Entries:
+    if _is_bare_pairs(table):
+        return _entries(table, np.column_stack([table.rectangle(2), np.ones(len(table))]), None)
     if table.widths[0] == 2:
         return listed_entries(table, unweighted=len(table) > 1 and table.widths[1] == 2)
     rows = table.rectangle(3)
     if len(rows) == 3 and (rows == rows.T).all():
         raise table.error(0, "this may be a matrix or three edges; list edges under a line 'n m'")
     return _entries(table, rows, None)
+
+
+def _is_bare_pairs(table: Table) -> bool:
+    """Two columns whose first row fits the rest neither as n nor as m, so it is an edge."""
+    values = table.values
+    return (
+        len(table) > 1
+        and bool((table.widths == 2).all())
+        and values[1] != len(table) - 1
+        and values[2:].max() > values[0]
+    )
 
 
 def read_qubo(source: Source) -> Program:

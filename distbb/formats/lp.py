@@ -17,6 +17,7 @@ from distbb.formats.lp_tokens import (
     END_OF_FILE,
     NOT_NAME_START,
     NUMBER_START,
+    SIGNS,
     Tokens,
 )
 from distbb.formats.source import Source, error_at
@@ -25,7 +26,6 @@ from distbb.limits import MAX_DEGREE, MAX_EXPANSION, require_at_most
 from distbb.program import Program
 from workers.form import Sos
 
-_SIGNS = {"+": 1.0, "-": -1.0}
 _SENSES = {"<": "<=", "<=": "<=", "=<": "<=", ">": ">=", ">=": ">=", "=>": ">="}
 _SENSES |= {"=": "=", "==": "="}
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
@@ -169,11 +169,11 @@ class _Parser:
     def _at_left_side(self) -> bool:
         """Whether a range starts here: a number, a comparison, then more than a number."""
         tokens = self.tokens
-        signed = int(tokens.word in _SIGNS)
+        signed = int(tokens.word in SIGNS)
         word = tokens.peek() if signed else tokens.word
         if tokens.peek(signed + 1) not in _SENSES or not self._is_value(word):
             return False
-        after = signed + 2 + (tokens.peek(signed + 2) in _SIGNS)
+        after = signed + 2 + (tokens.peek(signed + 2) in SIGNS)
         return bool(tokens.peek(after + 1)) or not self._is_value(tokens.peek(after))
 
     @staticmethod
@@ -182,8 +182,8 @@ class _Parser:
 
     def _sign(self) -> float:
         sign = 1.0
-        while self.tokens.word in _SIGNS:
-            sign *= _SIGNS[self.tokens.advance()]
+        while self.tokens.word in SIGNS:
+            sign *= SIGNS[self.tokens.advance()]
         return sign
 
     def _sense(self) -> str:
@@ -205,6 +205,7 @@ class _Parser:
         if tokens.word[0] == "\n" or tokens.word in _SENSES or tokens.word == "]":
             return terms
         while True:
+            tokens.take_plain_terms(terms)
             weight, written = self._sign(), ""
             if tokens.word[0] in NUMBER_START:
                 weight *= finite(tokens.word)
@@ -220,7 +221,7 @@ class _Parser:
                 raise InputError(f"{quoted(written)} may be one number or hold a name; add a space")
             else:
                 terms.append(((), weight))
-            if tokens.word not in _SIGNS:
+            if tokens.word not in SIGNS:
                 return terms
 
     def _bracket(self, weight: float) -> Terms:
@@ -291,7 +292,7 @@ class _Parser:
 
     def _bound(self) -> None:
         tokens, sides = self.tokens, []
-        if tokens.word in _SIGNS or self._is_value(tokens.word):
+        if tokens.word in SIGNS or self._is_value(tokens.word):
             value = self._value()
             sides.append((_MIRRORED[self._sense()], value))
         is_free = tokens.peek().lower() == "free"
@@ -330,7 +331,7 @@ class _Parser:
     def _at_member(self) -> bool:
         """Whether `name : weight` comes next, and not the label of a row or of another set."""
         tokens = self.tokens
-        weight = 2 + (tokens.peek(2) in _SIGNS)
+        weight = 2 + (tokens.peek(2) in SIGNS)
         if tokens.peek() != ":" or tokens.peek(weight)[:1] not in NUMBER_START:
             return False
         return tokens.peek(weight + 1) == "" or tokens.peek(weight + 2) == ":"

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Container
+from collections.abc import Mapping
 
+from distbb.algebra.terms import Terms
 from distbb.formats.text import lines
 
 END_OF_FILE = "\nend of file"  # like a section's token, it starts with what no word can
+SIGNS = {"+": 1.0, "-": -1.0}
 NUMBER_START = frozenset("0123456789.")
 NOT_NAME_START = NUMBER_START | frozenset("+-*^/<>=:[],;\n")
 CONSTANT = "Constant"  # the variable whose cost is the objective's constant
@@ -47,7 +50,7 @@ def is_keyword(name: str) -> bool:
 class Tokens:
     """A cursor over the words. A section's keyword appears as a newline and the section's name."""
 
-    def __init__(self, text: str, variables: Container[str]) -> None:
+    def __init__(self, text: str, variables: Mapping[str, int]) -> None:
         self._lines = lines(text)
         self._variables = variables  # a variable may be named like a keyword
         self._rest: list[str] = []  # of the current line, reversed
@@ -65,6 +68,22 @@ class Tokens:
     def peek(self, distance: int = 1) -> str:
         """A later word of the same line, or ""."""
         return self._rest[-distance] if len(self._rest) >= distance else ""
+
+    def take_plain_terms(self, terms: Terms) -> None:
+        """The bulk of a large file: `+ 2.5 x` with a known x, while a sign follows on the line."""
+        rest, sign, number_of = self._rest, SIGNS.get(self.word), self._variables.get
+        while sign and len(rest) > 2 and rest[-3] in SIGNS and rest[-1][0] in NUMBER_START:
+            variable = number_of(rest[-2])
+            try:
+                weight = float(rest[-1])
+            except ValueError:
+                return
+            if variable is None or weight == math.inf:
+                return
+            terms.append(((variable,), sign * weight))
+            self.word = rest[-3]
+            sign = SIGNS[self.word]
+            del rest[-3:]
 
     def _next_line(self) -> str:
         for line, content in self._lines:

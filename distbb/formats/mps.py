@@ -171,6 +171,10 @@ class _Parser:
         return zip(words[start::2], words[start + 1 :: 2], strict=True)
 
     def _column(self, words: list[str]) -> None:
+        if len(words) == 3 and words[1] in self.rows and not self.in_integer_block:
+            known = self.columns.get(words[0])
+            if known is not None:  # most lines of a large file
+                return self.builder.add_term(self.rows[words[1]], finite(words[2]), known)
         if len(words) > 2 and words[-2] not in self.rows and "MARKER" in words[-2].upper():
             marker = words[-1].upper().strip("'\"")
             if marker not in ("INTORG", "INTEND"):

@@ -63,6 +63,8 @@ class _Records:
 
 
 def _index(word: str, size: int) -> int:
+    if len(word) < 10 and word.isdecimal() and 1 <= (index := int(word)) <= size:
+        return index - 1
     value = finite(word)
     if not (1 <= value <= size and value.is_integer()):
         raise InputError(f"the index {quoted(word)} is not from 1 to {size}")

@@ -136,7 +136,8 @@ def _json_values(text: str) -> Iterator[tuple[str, str]]:
         raise error_at(error.lineno, f"not valid JSON: {error.msg}") from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply") from None
-    values = document["solution"] if {"status", "solution"} <= document.keys() else document
+    is_result = not isinstance(document.get("solution", 0.0), float)
+    values = document["solution"] if is_result else document
     if not isinstance(values, dict):
         raise InputError("the result holds no solution")
     for name, value in values.items():

@@ -19,6 +19,12 @@ _SAMPLE = 200  # lines that decide the separator
 _PLAIN = b"0123456789+-.eE \t\n"
 _STARTS_AS_DATA = re.compile(r"""[\s"',;]*[-+]?[.,]?\d""")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # 1,234: thousands, or three decimals?
+_POINT_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")  # likewise, where cells end in ;
+# Thousands marks that cannot be decimal marks: spaces, or commas before a point, or the reverse.
+_THOUSANDS = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?:(?: \d{3})+(?:[.,]\d+)?|(?:,\d{3})+\.\d+|(?:\.\d{3})+,\d+)"
+)
+_FAILED_FORMULA = re.compile(r"#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _COMMENT = re.compile(r"\s(?:#|%|//|!)")
 
 
@@ -44,7 +50,7 @@ class Table:
 
     def unlabelled(self) -> Table:
         if self.label:
-            raise error_at(self.label[0], f"expected a number, found {quoted(self.label[1])}")
+            raise _not_a_number(*self.label)
         return self
 
     def rectangle(self, width: int) -> Floats:
@@ -67,9 +73,16 @@ def counts_up(values: Floats) -> bool:
     return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
 
 
+def _not_a_number(line: int, cell: str) -> InputError:
+    return error_at(line, f"expected a number, found {quoted(cell) if cell else 'no value'}")
+
+
 def _content(line: str) -> str:
     line = line.strip(" ")
-    if line.lstrip('"\t').startswith((*COMMENT_MARKS, "c ", "c\t")) and not _is_row_c(line):
+    start = line.lstrip('"\t')
+    if _FAILED_FORMULA.match(start):
+        return line
+    if start.startswith((*COMMENT_MARKS, "c ", "c\t")) and not _is_row_c(line):
         return ""
     return _COMMENT.split(line, maxsplit=1)[0].rstrip()
 
@@ -78,6 +91,14 @@ def _is_row_c(line: str) -> bool:
     """A row labelled c, as opposed to a DIMACS-style comment."""
     words = line.split()
     return words[0] == "c" and len(words) > 3 and None not in map(to_float, words[1:])
+
+
+def _unformatted(cell: str) -> str:
+    """A number without a spreadsheet's thousands marks, and with (5) as -5; else the cell."""
+    plain = f"-{cell[1:-1]}" if cell[:1] == "(" and cell[-1] == ")" else cell
+    if _THOUSANDS.fullmatch(plain):
+        plain = plain.replace(plain.lstrip("+-0123456789")[0], "")
+    return cell if to_float(plain.replace(",", ".")) is None else plain
 
 
 def _separator(text: str) -> str | None:
@@ -101,6 +122,7 @@ class _TableReader:
         self.labels: dict[int, str] = {}  # by row
         # The first cell of each kind, with its line: together they tell what a comma means.
         self.seen: dict[str, tuple[int, str]] = {}
+        self.doubtful: dict[int, tuple[int, str]] = {}  # titles of mostly numbers, by cell count
 
     def add_plain(self, first: int, block: str) -> bool:
         """The fast path, for a block of nothing but plain numbers and white space."""
@@ -127,6 +149,9 @@ class _TableReader:
             if not cells:
                 continue
             values = [to_float(cell.replace(",", ".")) for cell in cells]
+            if None in values:
+                cells = [_unformatted(cell) for cell in cells]
+                values = [to_float(cell.replace(",", ".")) for cell in cells]
             words = values.count(None)
             if values[0] is None and free_text_after and len(self.widths) > len(self.labels):
                 return False
@@ -136,12 +161,16 @@ class _TableReader:
             elif words:
                 is_title = values[0] is None or 2 * words >= len(cells)
                 if is_title and len(self.widths) == len(self.labels):
+                    if 2 * (words - 1) < len(cells) - 1:
+                        self.doubtful[len(cells)] = line, cells[values.index(None, 1)]
                     continue
-                bad = cells[values.index(None)]
-                raise error_at(
-                    line, f"expected a number, found {quoted(bad) if bad else 'no value'}"
-                )
-            if ("," in content and self.separator != ",") or '"' in content or "." in content:
+                raise _not_a_number(line, cells[values.index(None)])
+            if (
+                self.separator == ";"
+                or "." in content
+                or '"' in content
+                or ("," in content and self.separator != ",")
+            ):
                 self._note_marks(line, cells)
             self.values.extend(values)  # type: ignore[arg-type]
             self.widths.append(len(values))
@@ -166,6 +195,10 @@ class _TableReader:
                 self.seen.setdefault("comma" if certain else "grouped", (line, cell))
             elif "." in cell:
                 self.seen.setdefault("point", (line, cell))
+                if self.separator == ";" and not _POINT_GROUPED.fullmatch(cell):
+                    self.seen.setdefault("decimal point", (line, cell))
+            else:
+                self.seen.setdefault("whole", (line, cell))
 
     def _require_one_decimal_mark(self) -> None:
         comma = self.seen.get("comma") or self.seen.get("grouped")
@@ -176,19 +209,25 @@ class _TableReader:
         if comma and "comma" not in self.seen:
             cause = "may mark thousands or decimals; write a decimal point and no grouping"
             raise error_at(comma[0], f"the comma in {quoted(comma[1])} {cause}")
+        if self.separator == ";" and self.seen.keys() == {"point", "whole"}:
+            line, cell = self.seen["point"]
+            cause = f"may mark thousands or decimals; write {cell.replace('.', '')} or {cell}0"
+            raise error_at(line, f"the point in {quoted(cell)} {cause}")
 
     def _require_title(self, row: int, start: int) -> None:
         """As many cells as the last row has: then the word stands where a number should."""
         width = self.widths[row]
         is_full = width > 1 and width + 1 == self.widths[-1]
         if is_full and not counts_up(np.array(self.values[start : start + width])):
-            raise error_at(self.lines[row], f"expected a number, found {quoted(self.labels[row])}")
+            raise _not_a_number(self.lines[row], self.labels[row])
 
     def finish(self) -> Table:
         if not self.widths:
             raise InputError("the file holds no row of numbers")
         self._require_one_decimal_mark()
         last = len(self.widths) - 1
+        if last in self.labels and self.widths[last] + 1 in self.doubtful:
+            raise _not_a_number(*self.doubtful[self.widths[last] + 1])
         titles = start = 0  # a title such as "Run 7" looks like a labelled row
         while titles in self.labels and (
             last not in self.labels or self.widths[titles] != self.widths[last]

@@ -39,6 +39,9 @@ def labelled(labels):
         '"1.5","-2","0"\n"-2","2.25","1200"\n"3","1200","-7"\n',
         f"3\n{CSV}",
         f"0,1,2\n{CSV}",
+        CSV.replace("1200", '"1,200.0"').replace("-2", "(2)"),
+        EUROPEAN.replace("1200", "1.200,0"),
+        EUROPEAN.replace("1200", "1\u00a0200"),
         labelled("abc"),
         labelled("012"),
         f"asset{labelled('123')}",
@@ -58,6 +61,10 @@ def test_saved_matrices(format, text):
         ("simplex", "1 2 3\n4 5 6\n", "must be square"),
         ("simplex", "1,200 3\n3 4\n", "line 1: .*thousands or decimals"),
         ("simplex", "1,5;1.200\n3;4\n", "one decimal mark"),
+        ("simplex", "1;1.200\n3;4\n", "line 1: .*write 1200 or 1.2000"),
+        ("simplex", labelled("abc").replace("1.5", "n/a"), "line 2: .*'n/a'"),
+        ("maxcut", "1,2,1\n#REF!,3,1\n3,4,1\n", "line 2: .*'#REF!'"),
+        ("maxcut", "4 3\n1 2\n2 3\n", "promises 3 entries"),
         ("maxcut", "l 2 5\n2 3 1\n3 4 1\n", "line 1: .*'l'"),
         ("maxcut", "3 1\n1 4 1\n", "line 2: the index 4"),
         ("maxcut", "3 2\n0 1 1\n1 3 1\n", "line 3: .*counts from 0"),
@@ -79,6 +86,7 @@ def test_refusals(format, text, cause):
         ("maxcut", "3 2\n0 1 1.5\n1 2 4\n", "x0"),
         ("maxcut", "3 4\n1 2 1\n2 1 0.5\n3 3 9\n2 3 4\n", "x1"),
         ("maxcut", "from,to,weight\n1,2,1.5\n2,3,4\n", "x1"),
+        ("maxcut", "0 1 {'weight': 1.5}\n1 2 {'weight': 3}\n2 1 {}\n", "x0"),
         ("qubo", "3 4\n0 0 -1.5\n1 0 2\n1 2 -1\n1 2 -3\n", "x0"),
         ("qubo", "c qbsolv\np qubo 0 3 1 2\n0 0 -1.5\n0 1 4\n1 2 -8\n", "x0"),
         ("dimacs", "p col 3 4\ne 0 1\ne 1 0\ne 1 2\ne 2 1\n", "x0"),
@@ -87,6 +95,14 @@ def test_refusals(format, text, cause):
 def test_edge_lists(format, text, first_name):
     program = parsed(text, format)
     assert (described(program), program.names[0]) == (TEXTS[format][1], first_name)
+
+
+@pytest.mark.parametrize(
+    "text", ["3 2\n1 2\n2 3\n", "source,target\n1,2\n2,3\n", "0 1\n1 2\n2 2\n"]
+)
+def test_edges_without_weights(text):
+    path = {"0": 1, "1": 2, "2": 1, "0 1": -2, "1 2": -2}
+    assert described(parsed(text, "maxcut"))["objective"] == path
 
 
 @pytest.mark.parametrize("save", [mat, npz])
