@@ -10,7 +10,8 @@ from cutpool.arrays import Floats
 from distbb.errors import InputError
 from distbb.options import MILP_CUTS, Options
 from workers.form import StandardForm
-from workers.plugins import Verifier
+from workers.knapsack.problem import quadratic_knapsack
+from workers.plugins import Incumbents, Verifier
 from workers.protocol import Search
 from workers.solo import SoloContext
 
@@ -42,6 +43,9 @@ def plan(
         return Plan(
             MilpSearch(form, verify), "milp", "the model is linear, so HiGHS takes it whole"
         )
+    unguided = options.method == "auto" and options.cuts is None and not has_plugins
+    if unguided and debug_solution is None and (special := _as_knapsack(form, verify)):
+        return special
 
     from workers.quadratic import QuadraticSearch, Settings
 
@@ -77,6 +81,15 @@ def _on_simplex(
             "one linear row that implies their upper bounds; try auto"
         )
     return None if choice is None else Plan(*choice)
+
+
+def _as_knapsack(form: StandardForm, verify: Verifier) -> Plan | None:
+    if (found := quadratic_knapsack(form)) is None:
+        return None
+    from workers.knapsack.search import KnapsackSearch
+
+    reason = f"a quadratic knapsack of {form.n:,} items, in which no pair loses profit"
+    return Plan(KnapsackSearch(*found, Incumbents(form, verify)), "knapsack", reason)
 
 
 def root_bound(form: StandardForm, options: Options, method: str) -> RootBound:
