@@ -9,6 +9,7 @@ from typing import Any
 from cutpool.arrays import Floats
 from distbb.errors import InputError
 from distbb.options import MILP_CUTS, Options
+from workers.exclusive.problem import penalised_qubo
 from workers.form import StandardForm
 from workers.knapsack.problem import quadratic_knapsack
 from workers.plugins import Incumbents, Verifier
@@ -44,7 +45,7 @@ def plan(
             MilpSearch(form, verify), "milp", "the model is linear, so HiGHS takes it whole"
         )
     unguided = options.method == "auto" and options.cuts is None and not has_plugins
-    if unguided and debug_solution is None and (special := _as_knapsack(form, verify)):
+    if unguided and debug_solution is None and (special := _combinatorial(form, verify)):
         return special
 
     from workers.quadratic import QuadraticSearch, Settings
@@ -83,13 +84,20 @@ def _on_simplex(
     return None if choice is None else Plan(*choice)
 
 
-def _as_knapsack(form: StandardForm, verify: Verifier) -> Plan | None:
-    if (found := quadratic_knapsack(form)) is None:
-        return None
-    from workers.knapsack.search import KnapsackSearch
+def _combinatorial(form: StandardForm, verify: Verifier) -> Plan | None:
+    """The plan for a 0-1 problem with a search of its own, which needs no LP or SDP."""
+    incumbents = Incumbents(form, verify)
+    if (knapsack := quadratic_knapsack(form)) is not None:
+        from workers.knapsack.search import KnapsackSearch
 
-    reason = f"a quadratic knapsack of {form.n:,} items, in which no pair loses profit"
-    return Plan(KnapsackSearch(*found, Incumbents(form, verify)), "knapsack", reason)
+        reason = f"a quadratic knapsack of {form.n:,} items, in which no pair loses profit"
+        return Plan(KnapsackSearch(*knapsack, incumbents), "knapsack", reason)
+    if (penalised := penalised_qubo(form)) is not None:
+        from workers.exclusive.search import ListingSearch
+
+        reason = f"a QUBO in which choosing a variable rules out {penalised.share:.0%} of the rest"
+        return Plan(ListingSearch(penalised, incumbents), "listing", reason)
+    return None
 
 
 def root_bound(form: StandardForm, options: Options, method: str) -> RootBound:
