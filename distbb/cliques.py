@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,19 +20,9 @@ from distbb.options import Options
 from distbb.pipeline import Pipeline
 from distbb.presolve import presolve
 from distbb.result import Result
+from distbb.vertices import STABILITY, VertexResult
 
 MOST_ROWS_WRITTEN = 100_000  # beyond this, a clique is sought without a row for each missing edge
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class VertexResult(Result):
-    """A `Result` whose objective is the number of `vertices`."""
-
-    labels: tuple[Hashable, ...] = ()  # of the entries of x
-
-    @property
-    def vertices(self) -> list[Hashable] | None:
-        return None if self.x is None else [self.labels[k] for k in np.flatnonzero(self.x > 0.5)]
 
 
 def max_clique(graph: Any, options: Options | None = None, **settings: Any) -> VertexResult:
@@ -45,15 +35,17 @@ def max_clique(graph: Any, options: Options | None = None, **settings: Any) -> V
     n = len(labels)
     missing = (n * (n - 1) - edges.nnz) // 2
     if missing > max(MOST_ROWS_WRITTEN, edges.nnz // 20) and not _needs_rows(options):
-        return _labelled(_search_graph(edges, labels, options), labels)
+        return VertexResult.of(_search_graph(edges, labels, options), labels)
     require_at_most(missing, MAX_ROWS, "missing edges, each a row under these options,")
-    return _solved(np.nonzero(np.triu(~edges.toarray(), 1)), labels, options)
+    apart = np.nonzero(np.triu(~edges.toarray(), 1))
+    return VertexResult.of(_solved(apart, labels, options), labels)
 
 
 def max_stable_set(graph: Any, options: Options | None = None, **settings: Any) -> VertexResult:
     """Find the most vertices of which no two share an edge. Arguments are as for `max_clique`."""
     options, (labels, edges) = combined(options, settings), _graph(graph)
-    return _solved(sparse.triu(edges).nonzero(), labels, options)
+    apart = sparse.triu(edges).nonzero()
+    return VertexResult.of(_solved(apart, labels, options), labels, STABILITY)
 
 
 def _graph(data: Any) -> tuple[list[Hashable], sparse.csr_array]:
@@ -79,12 +71,12 @@ def _needs_rows(options: Options) -> bool:
     return custom or options.method not in ("auto", "support")
 
 
-def _solved(apart: tuple[Ints, ...], labels: list[Hashable], options: Options) -> VertexResult:
+def _solved(apart: tuple[Ints, ...], labels: list[Hashable], options: Options) -> Result:
     if isinstance(options.start, set | frozenset):
         for unknown in options.start.difference(labels):
             raise InputError(f"start holds {unknown!r:.60}, which is not a vertex")
         options = options.updated({"start": [float(each in options.start) for each in labels]})
-    return _labelled(solve(stable_set_program(_names(labels), *apart), options), labels)
+    return solve(stable_set_program(_names(labels), *apart), options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,8 +107,3 @@ def _search_graph(edges: sparse.csr_array, labels: list[Hashable], options: Opti
 def _names(labels: list[Hashable]) -> list[str]:
     names = [str(label) for label in labels]
     return names if len(set(names)) == len(names) else [f"x{k}" for k in range(len(names))]
-
-
-def _labelled(result: Result, labels: list[Hashable]) -> VertexResult:
-    facts = {field.name: getattr(result, field.name) for field in fields(Result)}
-    return VertexResult(**facts, labels=tuple(labels))

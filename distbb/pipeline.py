@@ -23,6 +23,7 @@ from distbb.program import Program
 from distbb.progress import Log
 from distbb.result import Result
 from distbb.text import count, number
+from distbb.vertices import VertexResult
 from workers import clock
 from workers.protocol import Solution
 
@@ -64,6 +65,8 @@ class Pipeline:
             raise InputError(str(error)) from None
         finally:
             self._log.close()
+        if self.program is not None and self.program.vertices and self.program.maximize:
+            result = VertexResult.of(result, self.program.vertices)
         return replace(
             result,
             seconds=clock.now() - self._began,

@@ -35,6 +35,7 @@ class Program:
     names: tuple[str, ...]
     row_names: tuple[str, ...]
     start: Floats | None = None  # a starting point that came with the model; NaN where unset
+    vertices: tuple[int, ...] | None = None  # of a graph file, whose clique the variables choose
 
     @property
     def n(self) -> int:

@@ -1,6 +1,7 @@
 """Standard QPs, cliques and copositivity, through the public functions."""
 
 import itertools
+import json
 
 import networkx
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 
 import distbb
 from distbb import cliques
+from distbb.cli import main
 from distbb.generators import generate
 from distbb.generators.simplex import TYPES
 from distbb.presolve import presolve
@@ -173,3 +175,38 @@ def test_an_undecided_answer_is_neither_true_nor_false():
 def test_bad_matrices_are_refused(function, bad):
     with pytest.raises(distbb.InputError):
         getattr(distbb, function)(bad)
+
+
+@pytest.fixture
+def planted(tmp_path):
+    """A DIMACS path of 30 vertices, whose first twelve odd ones are also a clique."""
+    edges = [*itertools.pairwise(range(1, 31)), *itertools.combinations(range(1, 24, 2), 2)]
+    path = tmp_path / "graph.clq"
+    path.write_text(f"p edge 30 {len(edges)}\n" + "".join(f"e {u} {v}\n" for u, v in edges))
+    return str(path)
+
+
+def test_the_command_reports_the_clique_number_and_every_vertex(planted, tmp_path, capfd):
+    saved, flags = str(tmp_path / "saved"), ["--workers", "1", "--quiet"]
+    assert main(["solve", planted, "--checkpoint", saved, *flags]) == 0
+    lines = capfd.readouterr().out.splitlines()
+    assert lines[-2:] == [
+        "graph      clique number 12",
+        "vertices   1 3 5 7 9 11 13 15 17 19 21 23",
+    ]
+    assert main(["resume", saved, "--json", *flags]) == 0
+    facts = json.loads(capfd.readouterr().out)
+    assert (facts["objective"], facts["vertices"]) == (12, list(range(1, 24, 2)))
+
+
+def test_a_stopped_search_claims_no_clique_number():
+    graph = random_graph(250, 0.9, np.random.default_rng(0))
+    result = distbb.max_clique(graph, node_limit=1, workers=1)
+    assert result.status == "node_limit"
+    assert f"clique number from {len(result.vertices)} to {result.bound:.0f}" in str(result)
+
+
+def test_any_labels_can_be_printed_and_saved():
+    result = distbb.max_stable_set(networkx.grid_2d_graph(1, 3), workers=1)
+    assert "stability number 2" in str(result)
+    assert json.loads(json.dumps(result.to_dict()))["vertices"] == ["(0, 0)", "(0, 2)"]
