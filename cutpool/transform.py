@@ -159,6 +159,8 @@ def _substitute(
                     key, value = place[i] * size + place[j], a * scale[kind, i] * scale[kind, j]
                 if value == 0:
                     continue
+                if part < 2:  # these may cancel, and what rounding leaves of them must not bind
+                    magnitude += abs(value)
                 slot = (key * 40503 >> 3) & mask
                 while slots[slot] and columns[slots[slot] - 1] != key:
                     slot = (slot + 1) & mask

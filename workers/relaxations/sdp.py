@@ -22,7 +22,7 @@ from workers.plugins import RelaxedPoint
 from workers.relaxations import admm
 from workers.tolerances import ROUNDING
 
-P = dict(br=0, rho=1.0, alpha=1.6, sweeps=1, adapt=0.2, ratio=0.1, mode=1, shift=1.0, dec=2, between=10, heur=3, minr=3, maxr=200, span=3, look=6, hope=1, add=6, pool=1, cont=0.5)
+P = dict(br=0.02, rho=1.0, alpha=1.6, sweeps=1, adapt=0.2, ratio=0.2, mode=1, shift=1.0, dec=2, between=10, heur=3, minr=3, maxr=200, span=3, look=7, hope=1, add=6, pool=1, cont=0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,16 +199,18 @@ class SdpRelaxation:
         points[:, self.free] += self._radius * np.sign(sides[:, 1:] * sides[:, :1])
         return points
 
-    def product_errors(self) -> tuple[Floats, Floats]:
-        """Over `free`: the Lagrangian's weight on each product, and Y - yy' there."""
+    def blame(self) -> Floats:
+        """Over `free`: how much of the Lagrangian's value comes from Y differing from yy'."""
         y = self.cone[0, 1:]
-        weight = np.abs(self._cost)
+        error, weight = self.cone[1:, 1:] - np.outer(y, y), self._cost
         if len(self._model_rows):
             rows, count = self._rows, len(self._model_rows)
             duals = self._penalty * self._multipliers[:count].astype(float) + 1e-6 * self._scale
             zero = np.zeros(len(weight))
-            weight += admm.combine(rows.starts, rows.columns, np.abs(rows.values), duals, zero)
-        return weight[1:, 1:], self.cone[1:, 1:] - np.outer(y, y)
+            weight = weight + admm.combine(rows.starts, rows.columns, rows.values, duals, zero)
+        terms = weight[1:, 1:] * error
+        spread = np.abs(terms).sum(axis=1) + 1e-3 * self._scale * np.abs(error.diagonal())
+        return np.abs(terms.sum(axis=1)) + P["br"] * spread
 
     def active(self) -> tuple[Cuts, Floats]:
         start = self.start()
@@ -233,7 +235,8 @@ class SdpRelaxation:
         residual = self._equations @ self._middle - self._equation_rhs
         rows = np.column_stack([residual, self._equations[:, self.free] * self._radius])
         magnitude = np.abs(self._equations) @ np.maximum(abs(self.lower), abs(self.upper))
-        _, strengths, basis = np.linalg.svd(rows / np.maximum(magnitude, 1e-300)[:, None])
+        # At least 1, like the tolerance: else a residual of 1e-17 at x = 0 would empty the face.
+        _, strengths, basis = np.linalg.svd(rows / np.maximum(magnitude, 1.0)[:, None])
         rank = int((strengths > 1e-5).sum())  # a weaker direction is lost in rounding
         return basis[min(rank, len(basis) - 1) :].T if rank else None
 

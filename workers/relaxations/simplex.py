@@ -245,10 +245,12 @@ def _dual_bound(
             weight[columns[t]] += abs(duals[row] * values[t])
     for j in range(len(cost)):
         side = lower[j] if reduced[j] > 0 else upper[j]
+        # The error of the duals, which must never pass for a small cost of the column's own.
+        noise = min(1e-14 * largest, 1e-6 * abs(cost[j]) if cost[j] else np.inf)
         if np.isfinite(side):
             bound += reduced[j] * side
             magnitude += abs(side * reduced[j]) + weight[j] * min(abs(lower[j]), abs(upper[j]))
-        elif abs(reduced[j]) <= 1e-10 * weight[j] + 1e-14 * largest:
+        elif abs(reduced[j]) <= 1e-10 * weight[j] + noise:
             reduced[j] = 0.0  # an unbounded column's reduced cost can only vanish up to rounding
         else:
             bound = -np.inf
