@@ -16,10 +16,17 @@ from workers.protocol import Context, Expansion
 from workers.quadratic.bench import Box, Workbench, timed
 from workers.quadratic.cutting import Cutter
 from workers.quadratic.node import Node
-from workers.relaxations.sdp import P, SdpRelaxation, SdpStart
+from workers.relaxations.sdp import SdpRelaxation, SdpStart
 
 FEWEST_WITH_ROWS = 6  # free variables; the LP decides the feasibility of smaller nodes better
 WIDEST = 1e7
+PER_DECOMPOSITION = 10  # iterations that reuse one set of eigenvectors
+CUTS_PER_VARIABLE = 6  # in a round, from each family
+ROUNDS_PER_HEURISTIC = 3
+MOST_ROUNDS = 200
+# A node branches when PATIENCE rounds at the pace of the last SPAN would not prune it.
+SPAN, PATIENCE, PATIENCE_WITH_ROWS = 3, 7, 10
+CONTINUOUS_WEIGHT = 0.7  # splitting an interval gains less than fixing a variable
 
 
 class SdpExpander:
@@ -62,47 +69,39 @@ class SdpExpander:
     def _converge(self, node: Node, context: Context) -> tuple[float, RelaxedPoint]:
         bench, sdp = self._bench, self._sdp
         bounds: list[float] = []
-        bound = -math.inf
+        decompositions = _decompositions(len(sdp.free) + 1, bench.form.m > 0)
         for round in itertools.count():
             with timed("seconds.sdp", context):
-                sdp.iterate(P["dec"], P["between"])
-                context.statistics["sdp.iterations"] += P["dec"] * P["between"]
+                sdp.iterate(decompositions, PER_DECOMPOSITION)
+                context.statistics["sdp.iterations"] += decompositions * PER_DECOMPOSITION
                 bounds.append(sdp.bound())
-                bound = max(bound, bounds[-1])
-            point = sdp.point(node.depth, round)
-            if bound < bench.threshold(context) and round % P["heur"] == 1:
+            bound, point = max(bounds), sdp.point(node.depth, round)
+            if bound < bench.threshold(context) and round % ROUNDS_PER_HEURISTIC == 1:
                 bench.improve(point, bound, context)
-            if bound >= bench.threshold(context):
-                break
-            target = bench.threshold(context)
-            if not math.isfinite(target):
-                target = bound + 0.05 * abs(bound)
-            if self._has_stalled(bounds, target, context):
+            if bound >= bench.threshold(context) or self._has_stalled(bounds, context):
                 break
             if context.should_stop(min(bound, bench.discarded)):
                 break
             with timed("seconds.separation", context):
                 self._cut(point, context)
-            sdp.balance(bounds[-1], target)
+            sdp.balance()
         return bound, point
 
-    def _has_stalled(self, bounds: list[float], target: float, context: Context) -> bool:
-        if len(bounds) <= P["minr"]:
-            return False
-        if len(bounds) >= P["maxr"]:
-            return True
-        span = min(P["span"], len(bounds) - 1)
-        gain = (max(bounds) - max(bounds[:-span])) / span
-        patience = P["look"] * (0.5 if context.idle_workers else 1.0)
-        if self._sdp.primal > target:
-            patience *= P["hope"]
-        return gain * patience < target - max(bounds)
+    def _has_stalled(self, bounds: list[float], context: Context) -> bool:
+        """Whether branching is likely to prune the node sooner than more rounds would."""
+        if not SPAN < len(bounds) < MOST_ROUNDS:
+            return len(bounds) >= MOST_ROUNDS
+        bound, target = max(bounds), self._bench.threshold(context)
+        gap = target - bound if math.isfinite(target) else 0.05 * abs(bound)
+        gain = (bound - max(bounds[:-SPAN])) / SPAN
+        patience = PATIENCE_WITH_ROWS if self._bench.form.m else PATIENCE
+        return not gain * patience * (0.5 if context.idle_workers else 1.0) > gap
 
     def _cut(self, point: RelaxedPoint, context: Context) -> None:
         sdp, cutter = self._sdp, self._cutter
-        limit = int(P["add"] * (len(sdp.free) + 1))
+        limit = CUTS_PER_VARIABLE * (len(sdp.free) + 1)
         cuts = cutter.separate(point, limit, context)
-        if point.round == 0 and point.depth > 0 and P["pool"]:
+        if point.round == 0 and point.depth > 0:
             values = sdp.cone.ravel().astype(float)
             pooled = cutter.from_pool(sdp.substitution, values, limit // 2, 1e-3, context)
             cuts = Cuts.join([cuts, pooled])
@@ -118,24 +117,9 @@ class SdpExpander:
         parts = custom_split(bench.settings.branching_rule, point, box, bench.at_a_bound)
         if parts is not None:
             return parts
-        weight, error = self._sdp.product_errors()
         score = np.zeros(form.n)
-        score[free] = (weight * np.abs(error)).sum(axis=1) + 1e-300
-        y = self._sdp.cone[0, 1:]
-        if P["br"] == 1:
-            score[free] = 1.0001 - np.abs(y)
-        if P["br"] == 2:
-            score[free] = (error * error).sum(axis=1) + 1e-300
-        if P["br"] == 3:
-            score[free] = np.abs((self._sdp._cost[1:, 1:] * error).sum(axis=1)) + 1e-300
-        if P["br"] == 4:
-            score[free] *= 1.0001 - np.abs(y)
-        if P["br"] == 5:
-            score[free] = np.abs(np.diag(self._sdp._last_slack)[1:]) * (1.0001 - y * y)
-        if P["br"] == 6:
-            score[free] = np.abs(np.diag(self._sdp._last_slack)[1:]) * (1.0001 - np.abs(y))
-        two_valued = bench.two_valued(*box)
-        score *= np.where(two_valued, 1.0, P["cont"]) * can_split(*box)
+        score[free] = self._sdp.blame() + 1e-300
+        score *= np.where(bench.two_valued(*box), 1.0, CONTINUOUS_WEIGHT) * can_split(*box)
         score *= form.in_product | form.integer
         j = int(score.argmax())
         if not score[j] > 0:
@@ -143,3 +127,8 @@ class SdpExpander:
         middle = split_point(box[0][j], box[1][j], point.x[j])
         parts = split(box, j, middle, form.integer[j], bench.at_a_bound[j])
         return parts if 2 * point.x[j] < box[0][j] + box[1][j] else parts[::-1]
+
+
+def _decompositions(size: int, has_rows: bool) -> int:
+    """For one round. Small matrices are cheap beside separation, and dense rows settle slowly."""
+    return min(max(2, (600 if has_rows else 220) // size), 12 if has_rows else 6)

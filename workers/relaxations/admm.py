@@ -70,7 +70,6 @@ def iterate(
     vectors: Floats,
     eigenvalues: Floats,
     relaxation: float,
-    sweeps: int,
     z: Floats,
     shifted: Floats,
     starts: Ints,
@@ -114,23 +113,22 @@ def iterate(
                 blend[i, j] = z[i, j] + alpha * (cone[i, j] - z[i, j])
                 shifted[i, j] -= z[i, j] + blend[i, j]
                 z[i, j] = blend[i, j]
-        # Hildreth's method, warm: `blend` already has the old multipliers taken off.
-        for _ in range(sweeps):
-            for row in range(len(rhs)):
-                begin, end = np.uint64(starts[row]), np.uint64(starts[row + 1])
-                excess = -rhs[row]
-                for t in range(begin, end):
-                    excess += values[t] * flat[columns[t]]
-                change = max(excess, -multipliers[row])
-                multipliers[row] += change
-                for t in range(begin, end):
-                    flat[columns[t]] -= change * steps[t]
-            for i in range(size):
-                change = z[i, i] - np.float32(1)
-                if not unit_diagonal[i]:
-                    change = max(change, -diagonal[i])
-                diagonal[i] += change
-                z[i, i] -= change
+        # One sweep of Hildreth's method, warm: `blend` already has the old multipliers taken off.
+        for row in range(len(rhs)):
+            begin, end = np.uint64(starts[row]), np.uint64(starts[row + 1])
+            excess = -rhs[row]
+            for t in range(begin, end):
+                excess += values[t] * flat[columns[t]]
+            change = max(excess, -multipliers[row])
+            multipliers[row] += change
+            for t in range(begin, end):
+                flat[columns[t]] -= change * steps[t]
+        for i in range(size):
+            change = z[i, i] - np.float32(1)
+            if not unit_diagonal[i]:
+                change = max(change, -diagonal[i])
+            diagonal[i] += change
+            z[i, i] -= change
         for i in range(size):
             for j in range(i):
                 z[i, j] = z[j, i]

@@ -22,7 +22,9 @@ from workers.plugins import RelaxedPoint
 from workers.relaxations import admm
 from workers.tolerances import ROUNDING
 
-P = dict(br=0.02, rho=1.0, alpha=1.6, sweeps=1, adapt=0.2, ratio=0.2, mode=1, shift=1.0, dec=2, between=10, heur=3, minr=3, maxr=200, span=3, look=7, hope=1, add=6, pool=1, cont=0.5)
+OVER_RELAXATION = 1.5
+# The penalty moves until the dual's error is this share of the primal's, by a power of their ratio.
+ERROR_RATIO, ADAPTATION = 0.2, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ class SdpRelaxation:
         self._face = self._face_of_equations()
         size, fixed_rows = len(free) + 1, len(self._model_rows)
         if start is None:
-            self._penalty = P["rho"] * self._scale
+            self._penalty = self._scale
             self._z = np.eye(size, dtype=np.float32)
             self._diagonal = np.zeros(size, np.float32)
             self._set_rows(self._model_rows, np.zeros(fixed_rows))
@@ -87,8 +89,7 @@ class SdpRelaxation:
                 between,
                 self._vectors,
                 eigenvalues,
-                P["alpha"],
-                P["sweeps"],
+                OVER_RELAXATION,
                 self._z,
                 shifted,
                 *self._single,
@@ -101,27 +102,26 @@ class SdpRelaxation:
         self.dual = self._dual_value()
         return self.dual
 
-    def balance(self, bound: float, target: float) -> None:
-        """Adapt the step size: a smaller penalty closes the dual's error, a larger the primal's."""
-        primal_error = np.linalg.norm(self.cone - self._z) * np.linalg.norm(self._last_slack)
+    def balance(self) -> None:
+        """Adapt the step size. Follows `bound`.
+
+        A smaller penalty closes the dual's error sooner, and a larger one the primal's.
+        """
+        primal_error = float(np.linalg.norm(self.cone - self._z)) * self._slack_norm
         dual_error = -len(self._z) * self._least
-        self.errors = primal_error, dual_error
-        if P["mode"] == 1:
-            ratio = P["ratio"] * primal_error / max(dual_error, 1e-300)
-            self._rescale(min(max(ratio, 0.25), 4) ** P["adapt"])
-        if P["mode"] == 2 and bound < target:
-            above = (self.primal - target) / (target - bound)
-            factor = math.exp(-P["adapt"] * min(max(above - P["ratio"], -1), 1))
-            self._rescale(min(factor, P["rho"] * self._scale / self._penalty))
+        ratio = ERROR_RATIO * primal_error / max(dual_error, 1e-300)
+        if math.isfinite(ratio):
+            self._rescale(min(max(ratio, 0.25), 4) ** ADAPTATION)
 
     def bound(self) -> float:
         """A bound that holds at any iterate; inf once it passes every value in the box."""
-        self._last_slack = slack = self._slack()
+        slack = self._slack()
+        self._slack_norm, self._least = float(np.linalg.norm(slack)), -math.inf
         if not np.isfinite(slack).all():
             return -math.inf
         inside = slack if self._face is None else self._face.T @ slack @ self._face
         least, _, _, _, failed = lapack.dsyevr(inside, compute_v=0, range="I", il=1, iu=1)
-        error = (ROUNDING if self._face is None else 1e-9) * np.linalg.norm(slack)
+        error = (ROUNDING if self._face is None else 1e-9) * self._slack_norm
         self._least = min(0.0, least[0] - error)
         bound = self._dual_value() + len(slack) * self._least - self._rounding
         if failed or not math.isfinite(bound):
@@ -139,9 +139,7 @@ class SdpRelaxation:
         face = self._face
         inside = slack if face is None else face.T @ slack @ face
         gap = cutoff - self._dual_value() + self._rounding
-        shift = -self._least + max(
-            P.get("shift", 1.0) * (gap - size * self._least) / size, 1e-7 * np.linalg.norm(slack)
-        )
+        shift = -self._least + max((gap - size * self._least) / size, 1e-7 * np.linalg.norm(slack))
         factor, failed = lapack.dpotrf(inside + shift * np.eye(len(inside)), lower=1)
         if failed:
             return self.lower, self.upper
@@ -210,7 +208,7 @@ class SdpRelaxation:
             weight = weight + admm.combine(rows.starts, rows.columns, rows.values, duals, zero)
         terms = weight[1:, 1:] * error
         spread = np.abs(terms).sum(axis=1) + 1e-3 * self._scale * np.abs(error.diagonal())
-        return np.abs(terms.sum(axis=1)) + P["br"] * spread
+        return np.abs(terms.sum(axis=1)) + (0.5 if len(self._model_rows) else 0.02) * spread
 
     def active(self) -> tuple[Cuts, Floats]:
         start = self.start()
