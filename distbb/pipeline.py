@@ -139,7 +139,7 @@ class Pipeline:
         if options.checkpoint:
             from distbb import resuming
 
-            problem = resuming.describe(job.presolved, options)
+            problem = resuming.describe(job.presolved, options, job.method)
         earlier = clock.now() - self._began
 
         def observe(moment: scheduler.Progress) -> bool:

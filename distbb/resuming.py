@@ -27,9 +27,11 @@ class Saved:
         return None if self.presolved is None else self.presolved.program
 
 
-def describe(presolved: Presolved | None, options: Options) -> dict[str, Any]:
+def describe(presolved: Presolved | None, options: Options, method: str) -> dict[str, Any]:
     """The presolve is stored, not repeated: nodes and cuts hold for that very standard form."""
     kept = {name: getattr(options, name) for name in KEPT_OPTIONS}
+    if presolved is not None and method in ("lp", "sdp"):
+        kept["method"] = method  # without the plugins, or in a later release, auto may differ
     return {"options": kept, "presolved": presolved}
 
 

@@ -1,14 +1,14 @@
 """Plain data as a JSON structure and a block of array bytes, with no pickle.
 
 Decoding builds numbers, strings, containers, arrays, and the dataclasses, named tuples and enums
-that are distbb's own or were named to the codec. It imports nothing but distbb.
+that are distbb's own or were named to the codec. It imports nothing but distbb. A record's fields
+are stored by name, so its class may move to another module, or gain fields with defaults.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import enum
-import importlib
 import inspect
 import json
 import math
@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scheduler.wire import OWN_PACKAGES
+from scheduler.own_types import classes_named, is_own
 
 CONTAINERS: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 ARRAY_KINDS = "biufcSU"  # never objects
@@ -32,10 +32,6 @@ class CodecError(ValueError):
 class Encoded(NamedTuple):
     structure: str
     data: bytes
-
-
-def is_own(kind: type) -> bool:
-    return kind.__module__.partition(".")[0] in OWN_PACKAGES
 
 
 def _is_record(kind: Any) -> bool:
@@ -127,12 +123,14 @@ class _Encoder:
             raise CodecError(f"{name} is neither in the search's module nor in its root node")
         if isinstance(value, enum.Enum):
             return ["enum", name, self.encode(value.value)]
-        names = kind._fields if isinstance(value, tuple) else _field_names(kind)
+        names = _field_names(kind)
         return ["record", name, {field: self.encode(getattr(value, field)) for field in names}]
 
 
-def _field_names(kind: type) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]
+def _field_names(kind: Any) -> list[str]:
+    if dataclasses.is_dataclass(kind):
+        return [field.name for field in dataclasses.fields(kind)]
+    return list(getattr(kind, "_fields", ()))
 
 
 class _Decoder:
@@ -149,9 +147,9 @@ class _Decoder:
             case ["array", dtype, shape, offset]:
                 return self._array(np.dtype(dtype), tuple(shape), offset)
             case ["record", name, fields]:
-                return self._record(self._type(name), fields)
+                return self._record(self._type(name, fields), fields)
             case ["enum", name, value]:
-                return self._type(name)(self.decode(value))
+                return self._type(name, ())(self.decode(value))
             case ["dict", *pairs]:
                 return {self.decode(key): self.decode(value) for key, value in pairs}
             case ["int", digits]:
@@ -187,15 +185,15 @@ class _Decoder:
             object.__setattr__(record, name, value)
         return record
 
-    def _type(self, name: str) -> type:
-        if name in self._known:
-            return self._known[name]
-        module, _, attribute = name.partition(":")
-        if module.partition(".")[0] in OWN_PACKAGES and "__" not in module:
-            try:
-                kind = getattr(importlib.import_module(module), attribute, None)
-            except ImportError:
-                kind = None
-            if isinstance(kind, type) and _is_record(kind) and is_own(kind):
-                return kind
-        raise CodecError(f"the type {name} is not known")
+    def _type(self, name: str, fields: Iterable[str]) -> type:
+        if name not in self._known:
+            module, _, bare_name = name.rpartition(":")
+            found = [
+                kind
+                for kind in classes_named(bare_name, module)
+                if _is_record(kind) and set(fields) <= set(_field_names(kind))
+            ]
+            if len(found) != 1:
+                raise CodecError(f"no type is known as {name}, with the fields that were stored")
+            self._known[name] = found[0]
+        return self._known[name]

@@ -12,9 +12,10 @@ from typing import Any
 from cutpool.files import batch_from_bytes, batch_to_bytes
 from scheduler.accounts import Accounts
 from scheduler.checkpoints import Checkpoint, Directory, Entry, Row
-from scheduler.codec import Codec, CodecError, Encoded, is_own
+from scheduler.codec import Codec, CodecError, Encoded
 from scheduler.coordinator import Coordinator
 from scheduler.ledger import Ledger
+from scheduler.own_types import is_own
 from scheduler.records import CheckpointError, RunSettings
 from workers.clock import now
 from workers.messages import Parcel

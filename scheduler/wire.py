@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-OWN_PACKAGES = ("distbb", "scheduler", "workers", "cutpool")
+from scheduler.own_types import OWN_PACKAGES
 
 
 class Wire:
