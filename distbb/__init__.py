@@ -14,12 +14,14 @@ _EXPORTS = {
     "Context": "workers.protocol",
     "DimodSampler": "distbb.adapters.sampler",
     "Expansion": "workers.protocol",
+    "Heuristic": "workers.plugins",
     "InputError": "distbb.errors",
     "Model": "distbb.model",
     "Options": "distbb.options",
     "Progress": "distbb.result",
     "Result": "distbb.result",
     "Search": "workers.protocol",
+    "Separator": "workers.plugins",
     "Solution": "workers.protocol",
     "is_copositive": "distbb.copositivity",
     "max_clique": "distbb.cliques",
@@ -46,6 +48,8 @@ if TYPE_CHECKING:
     from distbb.options import Options as Options
     from distbb.result import Progress as Progress
     from distbb.result import Result as Result
+    from workers.plugins import Heuristic as Heuristic
+    from workers.plugins import Separator as Separator
     from workers.protocol import Context as Context
     from workers.protocol import Expansion as Expansion
     from workers.protocol import Search as Search

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cutpool.arrays import Bools, Floats, Ints
-from cutpool.cuts import Cuts
+from cutpool.cuts import Cuts, Family, Scope
 from workers.form import StandardForm
 from workers.protocol import Context, Solution
 from workers.tolerances import MIN_WIDTH
@@ -114,6 +115,30 @@ class Separator:
     def separate(self, point: RelaxedPoint, limit: int, context: Context) -> Cuts:
         """About `limit` cuts at most, each valid for every feasible point in its scope."""
         raise NotImplementedError
+
+    def cuts(
+        self, rows: Iterable[tuple[Mapping[Any, float], float]], scope: str = "global"
+    ) -> Cuts:
+        """Cuts from rows ({j: a, (i, j): b}, limit), each for: a x[j] + b x[i] x[j] <= limit.
+
+        They hold everywhere (global), within the point's box (local), or for the unit box and
+        so, once mapped, for every node's (box).
+        """
+        if scope.upper() not in Scope.__members__:
+            raise ValueError(f"the scope of a cut is global, local or box, not {scope!r}")
+        lifted = []
+        for terms, limit in rows:
+            places: dict[tuple[int, int], float] = {}
+            for key, value in terms.items():
+                factors = [operator.index(j) for j in (key if isinstance(key, tuple) else [key])]
+                if len(factors) not in (1, 2) or not all(0 <= j < self.form.n for j in factors):
+                    raise ValueError(f"a cut's term {key} is not one or two of the variables")
+                if not np.isfinite([value, limit]).all():
+                    raise ValueError(f"a cut has the coefficient {value} and the limit {limit}")
+                first, second = sorted([-1, *factors])[-2:]
+                places[first + 1, second + 1] = places.get((first + 1, second + 1), 0.0) + value
+            lifted.append((places, limit))
+        return Cuts.from_rows(lifted, Family.USER, Scope[scope.upper()])
 
 
 class Incumbents:
