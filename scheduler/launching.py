@@ -94,7 +94,7 @@ def _environment(plan: Plan, scratch: Path) -> dict[str, str]:
     inherited = {**os.environ, "PYTHONPATH": paths}
     if plan.address is None:
         return private_environment(scratch, inherited)
-    return guest_environment(plan.address, inherited)
+    return guest_environment(inherited)
 
 
 def _end(process: subprocess.Popen[bytes], line: Connection, grace: float) -> None:

@@ -14,8 +14,9 @@ QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",  # a head posts even "disabled"
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # else `uv run` builds an environment for each worker
+    # On Linux too, despite its name: where Ray is given no address of its own, it takes loopback.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
 }
-LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # on Linux too, despite its name
 # These would tie a Ray of our own to someone else's cluster or job.
 FOREIGN = ("RAY_ADDRESS", "RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH", "RAY_JOB_CONFIG_JSON_ENV_VAR")
 
@@ -31,14 +32,12 @@ def private_environment(home: Path, inherited: Mapping[str, str]) -> dict[str, s
         "RAY_gcs_server_port_wait_time_s": "120",
         **{name: value for name, value in inherited.items() if name not in FOREIGN},
         **QUIET,
-        **LOOPBACK_ONLY,
         "HOME": str(home),
         "RAY_TMPDIR": str(home),
         "RAY_AUTH_MODE": "token",
     }
 
 
-def guest_environment(address: str, inherited: Mapping[str, str]) -> dict[str, str]:
-    """For joining a running cluster, whose token is in the user's home or environment."""
-    is_local = address.startswith(("127.0.0.1:", "localhost:"))
-    return {**inherited, **QUIET, **(LOOPBACK_ONLY if is_local else {})}
+def guest_environment(inherited: Mapping[str, str]) -> dict[str, str]:
+    """For joining a running cluster: the token is the user's, and the address the local node's."""
+    return {**inherited, **QUIET}

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import os
 import queue
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import ray
 
+from scheduler.snapshots import SnapshotPace
 from scheduler.wire import Wire
 from workers.loop import Worker
 from workers.messages import Orders, Parcel, Report
 from workers.threads import one_blas_thread
-
-SNAPSHOT_SECONDS = 1.0  # about the most work that is redone when a worker is lost
-INTERVAL_PER_COST = 100  # keeps snapshots near 1% of a worker's time
 
 
 class Station:
@@ -30,8 +27,7 @@ class Station:
         self._worker = Worker(self._wire.load_setup(setup), number, neighbours, self)
         self._orders: queue.SimpleQueue[tuple[bytes, list[Any]]] = queue.SimpleQueue()
         self._reports: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        self._snapshot_began = self._snapshot_ended = time.monotonic()
-        self._snapshot_cost = 0.0
+        self._pace = SnapshotPace()
 
     def work(self) -> None:
         with one_blas_thread():
@@ -52,8 +48,7 @@ class Station:
         report.given = self._packed(report.given)
         if report.snapshot is not None:
             report.snapshot = self._packed(report.snapshot)
-            self._snapshot_ended = time.monotonic()
-            self._snapshot_cost = self._snapshot_ended - self._snapshot_began
+            self._pace.taken()
         self._reports.put(self._wire.dumps(report))
 
     def receive(self, wait: bool) -> Orders | None:
@@ -66,9 +61,7 @@ class Station:
         return orders
 
     def wants_snapshot(self, giving: bool) -> bool:
-        self._snapshot_began = time.monotonic()
-        interval = max(0.0 if giving else SNAPSHOT_SECONDS, INTERVAL_PER_COST * self._snapshot_cost)
-        return self._snapshot_began - self._snapshot_ended >= interval
+        return self._pace.is_due(giving)
 
     def _packed(self, parcels: Sequence[Parcel]) -> list[Parcel]:
         """The driver stores and forwards these bytes without reading them."""

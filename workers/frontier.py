@@ -63,19 +63,22 @@ class Frontier:
         self, children: Sequence[Any], bounds: Sequence[float] | None, floor: float, cutoff: float
     ) -> None:
         """Add a node's children, none with a bound below `floor`."""
-        entries = []
+        entries, place = [], 0
         serial = self._serial = self._serial - len(children)
-        for place, child in enumerate(children):
+        for child in children:  # this runs for every node: `enumerate` and `max` would show
             bound = floor if bounds is None or not bounds[place] > floor else bounds[place]
             if bound < cutoff:
                 entries.append((bound, serial + place, child))
             elif bound < self.closed:
                 self.closed = bound
-        entries.sort(reverse=True)
+            place += 1  # noqa: SIM113
         self._branchings += 1
+        if len(entries) > 1:
+            entries.sort()
+            entries.reverse()
         if self._branchings - self._dive_began < self.dive_length:
             if self.strip is not None:
-                entries[:-1] = [(b, s, self.strip(node)) for b, s, node in entries[:-1]]
+                entries[:-1] = _stripped(entries[:-1], self.strip)
             self._dive += entries
         elif entries:
             self._plunge(entries, cutoff)
@@ -108,7 +111,7 @@ class Frontier:
     def strip_all(self, strip: Callable[[Any], Any]) -> None:
         """Drop the warm starts of the nodes that wait, from now on too."""
         self.strip = strip
-        self._heap[:] = [(bound, serial, strip(node)) for bound, serial, node in self._heap]
+        self._heap[:] = _stripped(self._heap, strip)
 
     def deal(self, count: int, size: int, keep_one: bool) -> list[Parcel]:
         """Deal the best nodes like cards, to this frontier and to `count` parcels of `size`."""
@@ -138,6 +141,10 @@ class Frontier:
 
 def parcels_of(ascending: list[Entry], size: int) -> list[Parcel]:
     return [_parcel(ascending[start : start + size]) for start in range(0, len(ascending), size)]
+
+
+def _stripped(entries: list[Entry], strip: Callable[[Any], Any]) -> list[Entry]:
+    return [(bound, serial, strip(node)) for bound, serial, node in entries]
 
 
 def _parcel(ascending: list[Entry]) -> Parcel:

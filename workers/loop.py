@@ -99,12 +99,14 @@ class Worker:
 
     def _expand_nodes(self) -> None:
         frontier, context, expand = self._frontier, self.context, self._search.expand
+        statistics = context.statistics
         while (entry := frontier.take(context.cutoff)) is not None:
             self._current_bound = entry[0]
             self._current = entry
             expansion = expand(entry[2], context)
-            for solution in expansion.solutions:
-                context.submit(solution)
+            if expansion.solutions:
+                for solution in expansion.solutions:
+                    context.submit(solution)
             # Comparisons are written so that a NaN bound proves nothing.
             inherited = self._current_bound
             bound = expansion.bound if expansion.bound > inherited else inherited
@@ -117,7 +119,7 @@ class Worker:
                 if expansion.unresolved and bound < context.cutoff:
                     self._note_unresolved(expansion.unresolved, bound)
             self._current = None
-            context.statistics["nodes"] += 1
+            statistics["nodes"] += 1
             news = self._news
             news.nodes += 1
             if news.nodes >= self._orders.nodes or self._orders.stop or now() >= self._next_poll:

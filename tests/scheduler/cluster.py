@@ -18,6 +18,9 @@ from scheduler.quiet import private_environment
 
 ROOT = Path(__file__).resolve().parents[2]
 LEAN = {"enable_worker_prestart": False, "prestart_worker_first_driver": False}
+NODE = {"include_log_monitor": False}
+HEAD = {**NODE, "include_dashboard": False, "no_monitor": True, "_system_config": LEAN}
+ATTEMPTS = 3  # a raylet gives up when its agents are slow to start, as on a very busy machine
 PATIENCE = 300.0  # for anything that must happen, on however busy a machine
 
 
@@ -50,6 +53,7 @@ class LocalCluster:
         self.credentials = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(16)}
         self._scratch = Path(tempfile.mkdtemp(prefix="cluster", dir="/tmp"))
         self.environment = private_environment(self._scratch, os.environ) | self.credentials
+        self.environment["RAY_raylet_start_wait_time_s"] = "40"
         self._keeper = subprocess.Popen(
             [sys.executable, "-m", __name__],
             cwd=ROOT,
@@ -59,7 +63,11 @@ class LocalCluster:
             text=True,
             start_new_session=True,
         )
-        self.address = self._answer()
+        try:
+            self.address = self._answer()
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_):
@@ -73,18 +81,30 @@ class LocalCluster:
         return psutil.Process(int(self._answer()))
 
     def _answer(self):
-        return next(line.split()[1] for line in self._keeper.stdout if line.startswith("answer "))
+        for line in self._keeper.stdout:
+            if line.startswith("answer "):
+                return line.split()[1]
+        raise RuntimeError("the cluster has stopped")
+
+
+def persistently(start, *arguments, **keywords):
+    for _ in range(ATTEMPTS - 1):
+        try:
+            return start(*arguments, **keywords)
+        except Exception:
+            traceback.print_exc()
+    return start(*arguments, **keywords)
 
 
 def keep():
     from ray.cluster_utils import Cluster
 
     cluster = Cluster(shutdown_at_exit=False)
-    cluster.add_node(num_cpus=0, include_dashboard=False, _system_config=LEAN)
+    persistently(cluster.add_node, num_cpus=0, **HEAD)
     print("answer", cluster.address, flush=True)
     for request in sys.stdin:
         cores, os.environ["PYTHONPATH"] = request.strip().split(maxsplit=1)
-        node = cluster.add_node(num_cpus=int(cores))
+        node = persistently(cluster.add_node, wait=False, num_cpus=int(cores), **NODE)
         print("answer", node.all_processes["raylet"][0].process.pid, flush=True)
 
 

@@ -1,24 +1,26 @@
-"""Run in a network namespace of its own: solves on two hosts, and cuts the cable between them."""
+"""Run in a network namespace of its own: solves on two hosts, and cuts one off for a while."""
 
 import os
 import secrets
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from logging import getLogger
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 import psutil
 
 from scheduler import RunSettings, run
-from scheduler.quiet import LOOPBACK_ONLY, private_environment
-from tests.scheduler.cluster import wait_until
+from scheduler.processes import end_session
+from scheduler.quiet import private_environment
+from tests.scheduler.cluster import HEAD, NODE, persistently, wait_until
 from tests.scheduler.searches import EXACT, Watched
 
 NEAR, FAR = "10.213.0.1", "10.213.0.2"
-ADDRESS = f"{NEAR}:6379"
-RAY_START = (
-    f"{sys.executable} -m ray.scripts.scripts start --num-cpus=1 --object-store-memory=100000000"
-)
+CUT = "add table ip cut; add chain ip cut in { type filter hook input priority 0; }; "
+CUT += "add rule ip cut in iifname != lo drop"
 
 
 def shell(command):
@@ -41,35 +43,56 @@ def far_host():
     return there
 
 
-def main(folder):
-    assert list(psutil.net_if_stats()) == ["lo"], "this must not run on a real network"
-    environment = private_environment(Path(folder), os.environ)
-    os.environ.update({name: environment[name] for name in environment.keys() - LOOPBACK_ONLY})
-    for name in LOOPBACK_ONLY:
-        os.environ.pop(name, None)
+def start_node(prefix, *arguments):
+    """Returns the cluster's address."""
+    command = [*prefix.split(), sys.executable, "-m", __spec__.name, "node", *arguments]
+    lines = subprocess.Popen(command, stdout=subprocess.PIPE, text=True).stdout
+    return next(line.split()[1] for line in lines if line.startswith("answer "))
+
+
+def keep_node(own_address, head_address=None):
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
+
+    role = {**NODE, "gcs_address": head_address} if head_address else HEAD
+    sizes = {"num_cpus": 1, "num_gpus": 0, "object_store_memory": 100 << 20}
+    node = persistently(
+        lambda: Node(RayParams(node_ip_address=own_address, **sizes, **role), head=not head_address)
+    )
+    print("answer", node.gcs_address, flush=True)
+    signal.pause()
+
+
+def solve(folder):
+    os.environ.update(private_environment(Path(folder), os.environ))
     os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(16)
     there = far_host()
-    head = "--head --port=6379 --include-dashboard=false"
-    shell(f"{RAY_START} --node-ip-address={NEAR} {head}")
-    shell(f"{there} {RAY_START} --node-ip-address={FAR} --address={ADDRESS}")
-
-    import ray
-
-    ray.init(address=ADDRESS, _node_ip_address=NEAR)
-    search = Watched(folder, size=20_000)
-    settings = RunSettings(EXACT, workers=None, ray_delay=0, patience=5.0)
+    address = start_node("", NEAR)
+    start_node(there, FAR, address)
+    getLogger("distbb").addHandler(warnings := BufferingHandler(1000))
+    search = Watched(folder)
+    settings = RunSettings(EXACT, workers=None, address=address, ray_delay=0, patience=5.0)
     with ThreadPoolExecutor() as threads:
-        solve = threads.submit(run, search, settings)
+        running = threads.submit(run, search, settings)
         try:
             wait_until(lambda: len(search.workers()) >= 2)
-            shell(f"{there} ip link set far down")
+            warnings.flush()
+            shell(f"nft '{CUT}' && {there} nft '{CUT}'")  # packets vanish, and nobody is told
+            wait_until(lambda: any("was lost" in note.getMessage() for note in warnings.buffer))
+            shell(f"nft flush ruleset && {there} nft flush ruleset")
         finally:
             search.release()
-        outcome = solve.result()
+        outcome = running.result()
     search.assert_solved(outcome)
-    assert outcome.statistics["workers.lost"] >= 1
     print("solved through the partition")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    assert set(psutil.net_if_stats()) <= {"lo", "near", "far"}, "this is not for a real network"
+    if sys.argv[1] == "node":
+        keep_node(*sys.argv[2:])
+    os.setsid()
+    try:
+        solve(sys.argv[1])
+    finally:
+        end_session(os.getpid())  # strace waits for them all

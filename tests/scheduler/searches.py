@@ -50,17 +50,20 @@ class Haystack:
 
 
 class Watched(Haystack):
-    """Crawls until it is released, and leaves a trail: each process lists the leaves it saw."""
+    """Cannot end until it is released, and leaves a trail: each process lists the leaves it saw."""
 
-    def __init__(self, folder, size=2000, seed=0):
+    def __init__(self, folder, size=500, seed=0):
         super().__init__(size, seed)
         self.folder = str(folder)
 
     def expand(self, node, context):
-        if not os.path.exists(f"{self.folder}/released"):
-            time.sleep(0.1)
+        is_leaf = node.stop - node.start == 1
         with open(f"{self.folder}/{os.getpid()}.trail", "a") as trail:
-            trail.write(f"{node.start}\n" if node.stop - node.start == 1 else "")
+            if not os.path.exists(f"{self.folder}/released"):
+                time.sleep(0.05)
+                if is_leaf and node.start % 4 == 3:
+                    return Expansion(-math.inf, [node])
+            trail.write(f"{node.start}\n" if is_leaf else "")
         return super().expand(node, context)
 
     def release(self):

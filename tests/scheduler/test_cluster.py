@@ -59,7 +59,7 @@ def new_worker(search, known, raylet=None):
 
 
 def test_workers_and_nodes_that_are_killed_or_frozen_lose_nothing(cluster, tmp_path):
-    search, known = Watched(tmp_path, size=20_000), []
+    search, known = Watched(tmp_path), []
     with solving(search, settings(cluster, patience=4.0)) as solve:
         new_worker(search, known).kill()
         frozen = new_worker(search, known)
@@ -128,7 +128,7 @@ def test_two_deterministic_solves_at_once_repeat_each_other(cluster):
 
 
 def test_a_checkpoint_resumes_with_any_number_of_workers(cluster, tmp_path):
-    search, place = Watched(tmp_path, size=20_000), str(tmp_path / "saved")
+    search, place = Watched(tmp_path), str(tmp_path / "saved")
     run(search, RunSettings(EXACT, node_limit=5, checkpoint=place))
     with solving(search, settings(cluster, checkpoint=place), load_checkpoint(place)) as solve:
         wait_until(lambda: len(search.workers()) == 2)
@@ -183,7 +183,7 @@ def test_workers_of_another_version_are_refused(cluster, tmp_path, caplog):
         "import workers.version; workers.version.__version__ = '0.0.0'"
     )
     raylet = cluster.add_node(python_path=f"{tmp_path}{os.pathsep}{ROOT}")
-    search = Watched(tmp_path, size=20_000)
+    search = Watched(tmp_path)
     with solving(search, settings(cluster)) as solve:
         wait_until(lambda: "are refused: it has distbb 0.0.0, and this" in caplog.text)
         wait_until(lambda: len(search.workers()) == 2)

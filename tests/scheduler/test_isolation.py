@@ -1,8 +1,10 @@
 """What the embedded Ray touches and leaves behind, and a partition between two hosts."""
 
+import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -11,6 +13,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from distbb.cli import main
+from tests.scheduler import partition
 from tests.scheduler.cluster import ROOT, is_running, wait_until
 from tests.scheduler.searches import Watched
 
@@ -21,7 +25,7 @@ NAMESPACE = ["unshare", "-Urn", "--pid", "--fork", "--kill-child", "--mount-proc
 SOLVER = """if True:
     import sys, psutil, distbb
     from tests.scheduler.searches import Watched
-    search = Watched(sys.argv[1], size=20_000)
+    search = Watched(sys.argv[1])
     def watch(progress):
         if search.workers() and sys.argv[2] == "finish":
             search.release()
@@ -47,26 +51,29 @@ def scratch():
         yield Path(folder)
 
 
+def traced(arguments, trace, environment):
+    """Runs Python where there is no network. Returns its output, and the addresses it tried."""
+    strace = ["strace", "-f", "--seccomp-bpf", "-o", trace, "-e", "signal=none", "-s", "0"]
+    strace += ["-e", "trace=connect,bind,sendto,sendmmsg"]
+    command = ["sh", "-c", 'ip link set lo up && exec "$@"', "-", *strace, sys.executable]
+    output = subprocess.check_output(
+        [*NAMESPACE, *command, *arguments], cwd=ROOT, env=environment, text=True, timeout=900
+    )
+    calls = trace.read_text()
+    assert "htons(53)" not in calls  # no name is looked up
+    found = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]*)"', calls)
+    return output, {address.removeprefix("::ffff:") for address in found}
+
+
 def test_the_embedded_ray_tries_loopback_alone_and_leaves_nothing(tmp_path, scratch):
     require("strace")
     (home := tmp_path / "home").mkdir()
+    # The product must bring its own settings.
     plain = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
-    trace = ["strace", "-f", "--seccomp-bpf", "-o", tmp_path / "trace"]
-    trace += ["-e", "trace=connect,bind,sendto,sendmmsg", "-e", "signal=none", "-s", "0"]
-    command = ["sh", "-c", 'ip link set lo up && exec "$@"', "-", *trace, sys.executable]
-    output = subprocess.check_output(
-        [*NAMESPACE, *command, "-c", SOLVER, tmp_path, "finish"],
-        cwd=ROOT,
-        env=plain | {"HOME": str(home), "TMPDIR": str(scratch)},
-        text=True,
-        timeout=600,
-    )
+    places = {"HOME": str(home), "TMPDIR": str(scratch)}
+    output, addresses = traced(["-c", SOLVER, tmp_path, "finish"], tmp_path / "log", plain | places)
     assert output == "True 2 False []\n"
-    calls = (tmp_path / "trace").read_text()
-    addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]*)"', calls))
-    assert "127.0.0.1" in {address.removeprefix("::ffff:") for address in addresses}
-    assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
-    assert "htons(53)" not in calls  # no name is looked up either
+    assert addresses - {"::1"} == {"127.0.0.1"}
     assert [*home.iterdir(), *scratch.iterdir()] == []
 
 
@@ -74,7 +81,7 @@ def test_no_process_outlives_a_driver_that_is_killed(tmp_path, scratch):
     command = [sys.executable, "-c", SOLVER, tmp_path, "stay"]
     with subprocess.Popen(command, cwd=ROOT, env=os.environ | {"TMPDIR": str(scratch)}) as driver:
         try:
-            (worker,) = wait_until(Watched(tmp_path).workers)
+            (worker,) = wait_until(lambda: Watched(tmp_path).workers() - {driver.pid})
             family = psutil.Process(driver.pid).children(recursive=True)
             psutil.Process(worker).suspend()
         finally:
@@ -84,8 +91,37 @@ def test_no_process_outlives_a_driver_that_is_killed(tmp_path, scratch):
     assert list(scratch.iterdir()) == []
 
 
-def test_a_host_that_is_cut_off_loses_nothing(scratch):
-    require("nsenter")
-    command = [*NAMESPACE, sys.executable, "-m", "tests.scheduler.partition", scratch]
-    output = subprocess.check_output(command, cwd=ROOT, text=True, timeout=600)
+def test_ctrl_c_ends_a_command_on_two_workers_and_it_resumes(tmp_path, scratch, capsys):
+    model, saved = str(tmp_path / "hard.in"), str(tmp_path / "saved")
+    assert main(["generate", "boxqp", "--n", "60", "--density", "1", "-o", model]) == 0
+    weak = ["--method", "lp", "--cuts", "none"]  # so that it would take years
+    command = [sys.executable, "-m", "distbb", "solve", model, *weak, "--workers", "2", "--json"]
+    with subprocess.Popen(
+        [*command, "--checkpoint", saved, "--time-limit", "900"],
+        env=os.environ | {"TMPDIR": str(scratch)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        process_group=0,
+    ) as driver:
+        try:
+            assert any("2 workers" in line for line in driver.stderr)
+            family = psutil.Process(driver.pid).children(recursive=True)
+        finally:
+            os.killpg(driver.pid, signal.SIGINT)  # as a terminal does
+        first = json.loads(driver.communicate()[0])
+    assert (driver.returncode, first["status"]) == (130, "interrupted")
+    assert first["objective"] < first["bound"] and len(first["solution"]) == 60
+    assert not any(map(is_running, family)) and list(scratch.iterdir()) == []
+    capsys.readouterr()
+    assert main(["resume", saved, "--workers", "1", "--node-limit", "3", "--json"]) == 0
+    later = json.loads(capsys.readouterr().out)
+    assert first["objective"] <= later["objective"] < later["bound"] <= first["bound"] + 1e-6
+    assert later["status"] == "node_limit" and later["nodes"] > 3
+
+
+def test_a_host_that_is_cut_off_loses_nothing(tmp_path, scratch):
+    require("nsenter", "nft", "strace")
+    output, addresses = traced(["-m", partition.__name__, scratch], tmp_path / "log", os.environ)
     assert "solved through the partition" in output
+    assert addresses - {"127.0.0.1", "::1", "0.0.0.0", "::"} == {partition.NEAR, partition.FAR}
