@@ -14,6 +14,14 @@ from distbb.options import Options
 from distbb.program import Program
 from distbb.text import count
 
+# For another library's object, by that library's name.
+_ADVICE = {
+    **dict.fromkeys(("numpy", "scipy"), "use Model.from_arrays, solve_qubo or max_cut"),
+    "networkx": "use max_cut, max_clique or max_stable_set",
+    "pyomo": 'use SolverFactory("distbb")',
+    "dimod": "use DimodSampler",
+}
+
 
 def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
@@ -27,10 +35,9 @@ def load(source: Any, options: Options) -> Program:
     elif callable(getattr(source, "freeze", None)):
         program = source.freeze()
     else:
-        raise InputError(
-            f"cannot solve a {type(source).__name__}: give a path, a Model, "
-            "or a search with the methods root and expand"
-        )
+        library = type(source).__module__.partition(".")[0]
+        advice = _ADVICE.get(library, "give a path, a Model, or a search with root and expand")
+        raise InputError(f"cannot solve a {type(source).__name__}: {advice}")
     if options.sense is None:
         return program
     return replace(program, maximize=options.sense == "maximize")

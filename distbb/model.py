@@ -115,13 +115,13 @@ class Model:
 
     def add_var(
         self,
+        name: str | None = None,
         *,
         lb: float | None = None,
         ub: float | None = None,
         integer: bool = False,
         binary: bool = False,
         semicontinuous: bool = False,
-        name: str | None = None,
     ) -> Expression:
         """One variable; see add_vars."""
         if not is_plain(lb, ub, integer, binary, semicontinuous):

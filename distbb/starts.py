@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cutpool.arrays import Bools, Floats
+from distbb.algebra.expressions import Expression
 from distbb.checking import Check, check_point
 from distbb.errors import InputError
 from distbb.jobs import choose_plan
@@ -53,6 +54,8 @@ def as_point(given: Any, program: Program, role: str) -> Floats:
 
 def _in_order(values: Mapping[Any, Any], program: Program, role: str) -> list[Any]:
     known = set(program.names)
+    # A variable prints as its name.
+    values = {str(k) if isinstance(k, Expression) else k: value for k, value in values.items()}
     for name in values:
         if name not in known:
             one_of(f"{role} variable", name, program.names)

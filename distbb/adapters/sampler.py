@@ -45,6 +45,8 @@ class DimodSampler(dimod.Sampler):
         return {}
 
     def sample(self, bqm: Any, **parameters: Any) -> dimod.SampleSet:
+        if isinstance(bqm, dimod.ConstrainedQuadraticModel):
+            raise InputError("use sample_cqm for a constrained model")
         translation = _Translation(bqm.variables, lambda label: bqm.vartype, bqm)
         translation.add_expression(OBJECTIVE, bqm)
         result = self._solve(translation, parameters)

@@ -92,6 +92,15 @@ class Expressions(Operand):
     def ravel(self) -> Expressions:
         return Expressions(self.items.ravel())
 
+    flatten, dot = ravel, __matmul__
+
+    def transpose(self, *axes: Any) -> Expressions:
+        return Expressions(self.items.transpose(*axes))
+
+    def mean(self, axis: Any = None) -> Any:
+        total = self.sum(axis)
+        return total / (self.size / getattr(total, "size", 1))
+
     def sum(self, axis: Any = None, keepdims: bool = False) -> Any:
         return _wrapped(self.items.sum(axis, keepdims=keepdims, initial=as_expression(0)))
 

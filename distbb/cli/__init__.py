@@ -21,6 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if words in (["--version"], ["-v"]):
         print(f"distbb {__version__}")
         return 0
+    if words[:1] == ["help"]:
+        words = [*words[1:], "--help"]
     if arguments is None:
         _tune_process()
     try:

@@ -19,6 +19,11 @@ _EXTENSIONS = {name: name for name in FORMATS} | {
     "rudy": "maxcut",
     "sparse": "qubo",
 }
+_FOREIGN = {
+    **dict.fromkeys(("xls", "xlsx", "ods"), "save the sheet as CSV"),
+    **dict.fromkeys(("gms", "mod", "osil", "zpl"), "export the model as LP, MPS or NL"),
+    "zip": "unpack it first",
+}
 _BOXQP_EXTENSION = "in"  # the public box QPs have it, but so do files of every other kind
 _HEAD = 1 << 20
 _SIGNATURES = (
@@ -32,7 +37,9 @@ _SIGNATURES = (
 
 
 def detect(source: Source) -> str:
-    extension = _extension(source.name)
+    extension = _extension(re.sub(r"(?i)\.(bz2|xz)$", "", source.name))
+    if extension in _FOREIGN:
+        raise InputError(f"a .{extension} file is not read; {_FOREIGN[extension]}")
     return _EXTENSIONS.get(extension) or _binary_format(source.data) or _text_format(source)
 
 

@@ -118,6 +118,9 @@ class _Parser:
     def _unexpected(self, expected: str) -> InputError:
         word = self.tokens.word
         found = "a new section" if word[0] == "\n" else quoted(word)
+        ended = word == ";" or next(reversed(self.variables), "").endswith(";")
+        if ended or (word == "/" and self.tokens.peek() == "*"):
+            return InputError("this looks like lp_solve's format, not CPLEX's; export it as MPS")
         if word == "/":
             return InputError("division is not supported, except of a bracket by a number")
         found = "the end of the file" if word == END_OF_FILE else found

@@ -105,7 +105,7 @@ class Tokens:
             words, content = [f"\n{keyword.lastgroup}"], content[keyword.end() :]
         if ":" in content and (label := _LABEL.match(content)):
             words, content = [*words, label[1], ":"], content[label.end() :]
-        return words + _TOKEN.findall(content)
+        return words + _TOKEN.findall(content.replace("**", "^"))
 
     def _starts_section(self, keyword: re.Match[str], rest: str) -> bool:
         if keyword.lastgroup in ("minimize", "maximize"):

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import IO
 
@@ -20,6 +21,11 @@ from distbb.errors import InputError
 from distbb.limits import MAX_BYTES, expansion_limit
 
 _BLOCK = 1 << 20
+_COMPRESSED = {  # by the module that expands it
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "bz2": re.compile(rb"BZh\d1AY&SY"),
+    "lzma": re.compile(rb"\xfd7zXZ\x00"),
+}
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,14 +54,18 @@ class Source:
         name = os.fspath(path)
         shown = "standard input" if name == "-" else name
         with located(shown):
+            if "\0" in name:
+                raise InputError("a path cannot hold a NUL character")
             try:
                 data = _read_at_most(sys.stdin.buffer, MAX_BYTES) if name == "-" else _read(name)
             except OSError as error:
                 raise InputError(f"cannot read it: {error.strerror or error}") from None
             if data is None:
                 raise InputError(f"the file is larger than the limit of {MAX_BYTES >> 30} GiB")
-            if data.startswith(b"\x1f\x8b"):
-                data = _gunzip(data)
+            for module, mark in _COMPRESSED.items():
+                if mark.match(data):
+                    data = _expand(data, module)
+                    break
             if not data or data.isspace():
                 raise InputError("the file is empty")
         return Source(shown, data)
@@ -130,7 +140,7 @@ def _read(name: str) -> bytes | None:
         return None if too_large else _read_at_most(stream, MAX_BYTES)
 
 
-def _read_at_most(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes | None:
+def _read_at_most(stream: IO[bytes], limit: int) -> bytes | None:
     content = io.BytesIO()
     while block := stream.read(_BLOCK):
         content.write(block)
@@ -139,14 +149,18 @@ def _read_at_most(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes | None
     return content.getvalue()
 
 
-def _gunzip(data: bytes) -> bytes:
+def _expand(data: bytes, module: str) -> bytes:
     limit = expansion_limit(len(data))
     try:
-        expanded = _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"the gzip data is truncated or damaged ({error})") from None
+        library = import_module(module)
+    except ImportError:
+        raise InputError(f"this Python was built without {module}; decompress the file") from None
+    try:
+        expanded = _read_at_most(library.open(io.BytesIO(data)), limit)
+    except (OSError, EOFError, zlib.error, getattr(library, "LZMAError", OSError)) as error:
+        raise InputError(f"the {module} data is truncated or damaged ({error})") from None
     if expanded is None:
-        raise InputError(f"the gzip data expands past the limit of {limit >> 20} MiB for its size")
+        raise InputError(f"it expands past the limit of {limit >> 20} MiB for its size")
     return expanded
 
 

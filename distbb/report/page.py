@@ -124,9 +124,15 @@ def _phases(result: Result) -> str:
     order = [name for name in _BEFORE_SEARCH if name in seconds]
     order += sorted(seconds.keys() - order, key=lambda name: -seconds[name])
     longest = max(seconds.values())
-    rows = [(name, f"{seconds[name]:.3f}") for name in order]
-    bars = [seconds[name] / longest for name in order]
-    return _table(("phase", "seconds, over all workers"), rows, bars)
+
+    def table(names: Sequence[str]) -> str:
+        rows = [(name, f"{seconds[name]:.3f}") for name in names]
+        bars = [seconds[name] / longest for name in names]
+        return _table(("phase", "seconds, over all workers"), rows, bars)
+
+    parts = [name for name in order if "." in name]  # such as heuristic.pump, within heuristics
+    whole = table([name for name in order if "." not in name])
+    return whole + (_folded("Parts of these", table(parts)) if parts else "")
 
 
 def _solution(result: Result) -> str:

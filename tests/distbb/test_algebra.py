@@ -42,6 +42,7 @@ FORMULAS = [
     lambda x, Y: x[:2] * [x[3], 2] + x[:0].sum(),
     lambda x, Y: sum(Q[i, j] * x[i] * x[j] for i in range(4) for j in range(4)),
     lambda x, Y: sum(row @ x for row in Y) + math.prod(x),
+    lambda x, Y: Y.transpose().flatten()[:4].dot(x) + Y.mean() + Y.mean(axis=0) + x.dot(Q),
     lambda x, Y: doubled(x.sum(), 80),
     lambda x, Y: x[0] * np.zeros(5) + branching_sums(x),
 ]

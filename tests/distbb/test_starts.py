@@ -23,6 +23,14 @@ def test_a_feasible_start_is_the_incumbent_in_every_form(from_start, tmp_path):
         assert result.log[-1] == "Start: feasible, with objective 11"
 
 
+def test_variables_may_be_the_keys():
+    model = distbb.Model()
+    x = model.add_var("x", lb=0, ub=4)
+    model.minimize(x - x**2)
+    result = distbb.solve(model, start={x: 2}, workers=1)
+    assert result.log[-1] == "Start: feasible, with objective -2"
+
+
 def test_a_partial_start_is_completed(from_start):
     result = from_start({"y": 2})
     assert result.solution == pytest.approx({"x": 1.5, "y": 2}, abs=1e-3)

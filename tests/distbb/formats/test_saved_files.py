@@ -75,6 +75,39 @@ def test_ambiguous_content_asks_for_the_format(text, cause):
         parsed(text)
 
 
+@pytest.mark.parametrize(("module", "extension"), [("bz2", "bz2"), ("lzma", "xz")])
+def test_other_compression(tmp_path, module, extension):
+    text, expected = TEXTS["simplex"]  # known by its extension alone
+    path, content = (
+        tmp_path / f"a.simplex.{extension}",
+        pytest.importorskip(module).compress(text.encode()),
+    )
+    path.write_bytes(content)
+    assert described(formats.read(path)) == expected
+    for damaged in (content[:-9], content[:20] + bytes(8) + content[28:]):
+        path.write_bytes(damaged)
+        with pytest.raises(InputError, match="truncated or damaged"):
+            formats.read(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "advice"),
+    [
+        ("costs.xlsx", b"PK\x03\x04", "save the sheet as CSV"),
+        ("model.gms", b"Variables x;", "export the model"),
+        ("model.lp", b"/* a model */\nmax: 3x;\n", "lp_solve"),
+        ("model.lp", b"max: 3x;\nc: x <= 1;\n", "lp_solve"),
+    ],
+)
+def test_another_programs_format_is_named(name, content, advice):
+    with pytest.raises(InputError, match=advice):
+        parsed(content, name=name)
+
+
+def test_a_power_typed_as_in_python():
+    assert described(parsed(LP.replace(" ^ ", "**"))) == MIXED
+
+
 def test_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(MPS.encode()))))
     assert described(formats.read("-")) == MIXED

@@ -57,6 +57,13 @@ def test_the_page_has_each_section_and_refers_to_nothing(tmp_path):
     assert not re.search(r"<script|<img|https?:|url\(|\bnan\b", page)
 
 
+def test_time_is_not_counted_twice(tmp_path):
+    seconds = {"seconds.heuristics": 3.0, "seconds.heuristic.pump": 2.0}
+    finished_run(statistics=seconds).write_report(tmp_path / "run.html")
+    shown, folded = (tmp_path / "run.html").read_text().split("Parts of these")
+    assert "<td>heuristics</td>" in shown and "pump" not in shown and "pump</td><td>2.000" in folded
+
+
 @pytest.mark.parametrize(
     "samples",
     [
