@@ -22,6 +22,7 @@ from distbb.presolve import Presolved, presolve
 from distbb.program import Program
 from distbb.progress import Log
 from distbb.result import Result
+from distbb.structure import structure_of
 from distbb.text import count, number
 from distbb.vertices import VertexResult
 from workers import clock
@@ -87,6 +88,8 @@ class Pipeline:
             form = presolved.form
             sizes = count(form.n, "variable"), count(form.m, "row")
             self._log.say(f"Presolved to {', '.join(sizes)}, {count(len(form.pairs), 'product')}")
+            if form.n:
+                self._log.say(f"Structure: {structure_of(form, program.maximize)}")
         job = self._plan(program, presolved)
         if point is None or np.isnan(point).all():
             return job

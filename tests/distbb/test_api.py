@@ -40,6 +40,20 @@ def test_the_sense_can_be_replaced(tmp_path):
     assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-6))
 
 
+@pytest.mark.parametrize(
+    ("Q", "maximize", "word"),
+    [
+        ([[2, 1], [1, 2]], False, "convex"),
+        ([[2, 3], [3, 2]], False, "nonconvex"),
+        ([[-2, 1], [1, -2]], True, "concave"),
+    ],
+)
+def test_the_log_names_the_structure(Q, maximize, word):
+    model = distbb.Model.from_arrays(Q, lb=-1, ub=1, maximize=maximize)
+    result = distbb.solve(model, ALONE, node_limit=0)
+    assert f"Structure: a {word} objective, no constraints but bounds" in result.log
+
+
 def test_the_log_says_what_was_read_and_chosen(tmp_path, capfd):
     result = distbb.solve(saved(tmp_path, FIELD), ALONE, verbose=True)
     assert result.log[0].endswith(
