@@ -119,6 +119,8 @@ def parse_settings(words: Sequence[str]) -> dict[str, Any]:
             text = text[1:-1]
         if _canonical(key) in _IGNORED:
             continue
+        if _canonical(key) == "outlev":  # the usual AMPL spelling of the opposite of quiet
+            key, text = "quiet", str(text == "0")
         name = one_of("option", _canonical(key), _PARSERS)
         try:
             settings[name] = _PARSERS[name](text)

@@ -122,6 +122,7 @@ def test_what_cannot_be_used_is_named(as_jump_calls, capsys):
 
 
 def test_other_solvers_spellings_are_understood():
+    assert [parse_settings([f"outlev={level}"])["quiet"] for level in (0, 2)] == [True, False]
     words = ["TimeLimit=60", "Threads=2", "MIPGap=1e-3", "deterministic=True"]
     expected = {"time_limit": 60, "workers": 2, "gap": 1e-3, "deterministic": True}
     assert parse_settings(words) == expected
