@@ -125,7 +125,7 @@ class Simplex:
     def basis(self) -> Ints | None:
         """A status for each column, then each row. Follows `solve`."""
         # Without nonzeros HiGHS never factorises, and getBasicVariables crashes the process.
-        if not self._highs.getInfoValue("basis_validity")[1] or not self._highs.getNumNz():
+        if not self._info("basis_validity") or not self._highs.getNumNz():
             return None
         status, basic = self._highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk or len(basic) != len(self.duals):
@@ -139,7 +139,7 @@ class Simplex:
     def inverse_rows(self, columns: Ints) -> Floats:
         """For those of the columns that are basic, their rows of the inverse. Follows `solve`."""
         found = []
-        if self._highs.getInfoValue("basis_validity")[1] and self._highs.getNumNz():
+        if self._info("basis_validity") and self._highs.getNumNz():
             status, basic = self._highs.getBasicVariables()
             if status == highspy.HighsStatus.kOk:
                 places = np.flatnonzero(np.isin(basic, columns)).tolist()
@@ -175,7 +175,7 @@ class Simplex:
             self._option("simplex_iteration_limit", int(min(step, left)))
             self._option("time_limit", highs.getRunTime() + context.time_left())
             highs.run()
-            done = max(0, highs.getInfoValue("simplex_iteration_count")[1])
+            done = self._info("simplex_iteration_count")
             self.iterations += done
             self.work += 200 + 0.15 * size + done * (3 + 0.004 * size)
             status, left, step = highs.getModelStatus(), left - step, step + _FIRST_SLICE
@@ -209,6 +209,11 @@ class Simplex:
         rows = self.rows
         matrix = (rows.starts, rows.columns, rows.values, self.row_lower, rows.rhs)
         return _dual_bound(*matrix, cost, self.lower, self.upper, duals)
+
+    def _info(self, name: str) -> int:
+        """After a failed run HiGHS returns uninitialised memory, with a warning status."""
+        status, value = self._highs.getInfoValue(name)
+        return max(0, int(value)) if status == highspy.HighsStatus.kOk else 0
 
     def _option(self, name: str, value: object) -> None:
         if self._set.get(name) != value:
