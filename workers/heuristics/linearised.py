@@ -19,6 +19,8 @@ from workers.tightening.propagation import Box
 from workers.tolerances import MIN_WIDTH
 
 LARGEST_FACTOR = 1e6  # a wider bound gives no usable envelope
+LARGEST_INTEGER = 1e7  # HiGHS may crash or hang on integers near 2^31, and on huge entries
+LARGEST_ENTRY = 1e12
 OPTIONS = {
     "mip_pool_soft_limit": 20,
     "mip_heuristic_run_feasibility_jump": False,
@@ -93,10 +95,17 @@ class Milp:
     def solve(self, effort: Effort, haste: float = 1.0, warm: bool = False) -> list[Floats]:
         """The points found, the best first. With one in hand, `haste` of the effort is enough."""
         context, integer = effort.context, self.integer & (self.lower < self.upper)
+        reach = np.where(integer, LARGEST_INTEGER, LARGEST_ENTRY)
+        nearest = np.abs(np.clip(0.0, self.lower, self.upper))
+        if (nearest >= reach).any() or np.abs(self.rows.data).max(initial=0.0) > LARGEST_ENTRY:
+            return []
+        beyond = np.where(integer, LARGEST_INTEGER, np.inf)
+        lower = np.where(self.lower < -reach, -beyond, self.lower)
+        upper = np.where(self.upper > reach, beyond, self.upper)
         scale = 1 / np.clip(np.abs(self.cost).max(), 1e-12, 1.0)
         solver = LinearSolver(random_seed=int(context.rng.integers(2**31 - 1)), **OPTIONS)
         sides = self.row_lower, self.row_upper
-        solver.load(scale * self.cost, (self.lower, self.upper), self.rows, sides, integer)
+        solver.load(scale * self.cost, (lower, upper), self.rows, sides, integer)
         found: list[Floats] = []
         size, nodes, enough = self.rows.nnz, 0, effort.used + haste * effort.allowance
         effort.charge(3e-3 + 3e-6 * size)

@@ -27,9 +27,12 @@ LEAST_SHARE = 0.04
 AFTER_SUCCESS = 0.4  # added, and fading as the search goes on
 FOR_WIDE_GAP = 0.25  # added in full from WIDE_GAP on, since no proof is near
 WIDE_GAP = 0.2
+EASY = 2.0  # seconds; a search this young may be about to end, and gets half of those shares
+AT_FIRST = 0.25  # the part of them that it gets at once
 
-SECOND_ORDER_AFTER = 0.3  # seconds; loading Ipopt or SciPy's optimisers takes about as long
-SHORTEST = 0.05  # seconds allowed to an attempt
+LOADING = 0.3  # seconds, for Ipopt or SciPy's optimisers; the search must have earned them
+SHORTEST = 0.04  # seconds allowed to an attempt
+SECOND_ORDER = 0.7  # the share of the local solves that they then get
 GAIN = 1e-4  # a smaller relative improvement is no success
 
 
@@ -128,28 +131,31 @@ class Portfolio(Heuristic):
         self._left_at = clock.now()
 
     def _share(self, point: RelaxedPoint, context: Context) -> float:
+        age = max(AT_FIRST, self._elapsed / (self._elapsed + EASY))
         if context.best is None:
-            return WITHOUT_INCUMBENT
+            return WITHOUT_INCUMBENT * max(age, 0.5)
         bound = float(point.form.cost @ point.z) + point.form.constant
         gap = (context.incumbent - bound) / max(abs(context.incumbent), abs(bound), 1e-9)
         wide = min(1.0, gap / WIDE_GAP) if gap > 0 else 0.0
         fresh = self._last_success / max(self._elapsed, 1e-9)
-        return LEAST_SHARE + AFTER_SUCCESS * fresh + FOR_WIDE_GAP * wide
+        return LEAST_SHARE + age * (AFTER_SUCCESS * fresh + FOR_WIDE_GAP * wide)
 
     def _next_move(self, context: Context) -> Move:
         best = context.best
         if best is not None and best.objective < self._polished - GAIN * abs(best.objective):
             return Move("polishing", _polish, 1.0, allowance=math.inf)
+        age = self._elapsed if best is None else self._elapsed / 2
         ready = [
             move
             for move in self.moves
-            if move.after <= self._elapsed and (best is not None or not move.needs_incumbent)
+            if move.after <= age and (best is not None or not move.needs_incumbent)
         ]
         return min(ready, key=lambda move: move.debt)
 
     def _run(self, move: Move, guide: Guide, context: Context) -> float:
         """Make one attempt, and return the seconds that it took."""
-        self.kit.second_order = 0.7 if self._elapsed >= SECOND_ORDER_AFTER else 0.0
+        earned = self._elapsed >= LOADING * (1 if context.best is None else 4)
+        self.kit.second_order = SECOND_ORDER if earned else 0.0
         allowance = min(move.allowance, 2 * SHORTEST + self._elapsed / 3)
         if not move.patient:
             allowance = SHORTEST + min(self._elapsed / 30, 5.0)

@@ -15,12 +15,13 @@ from workers.relaxations.simplex import Ending
 
 MOST_NODES = 3000  # without any bound, before the search gives up on such nodes
 MOST_NAMES = 8
+RAY_SPACING = 2  # a search for a ray costs as much as dozens of nodes, so they grow rarer
 
 
 class Unbounded:
     def __init__(self, bench: Workbench, lp: LpRelaxation) -> None:
         self._bench, self._lp = bench, lp
-        self._nodes = self._ray_calls = 0
+        self._nodes = self._ray_calls = self._ray_due = 0
 
     def solve_confined(self, context: Context) -> Ending:
         """Find a point of the LP within artificial bounds; the node's bound ignores them."""
@@ -44,8 +45,9 @@ class Unbounded:
 
     def look_for_ray(self, box: Box, x: Floats, context: Context) -> None:
         self._ray_calls += 1
-        if self._ray_calls > 10 and self._ray_calls % 20:
+        if self._ray_calls < self._ray_due:
             return
+        self._ray_due = RAY_SPACING * self._ray_calls
         from workers.rays import find_ray
 
         bench, form = self._bench, self._bench.form
