@@ -15,6 +15,7 @@ SEPARATORS = {
     "mccormick": "mccormick:McCormick",
     "tangent": "tangent:Tangents",
     "gradient": "gradient:Gradients",
+    "perspective": "perspective:Perspective",
     "rlt": "rlt:Rlt",
     "triangle": "triangle:Triangles",
     "odd-cycle": "odd_cycle:OddCycles",
@@ -48,14 +49,35 @@ SEPARATORS = {
     "pooled-gmsc": "graph_pool:PooledGeneralised",
 }
 
+FEW_FACTORS, MOST_FACTORS = 12, 50  # variables in products
+FEW_NEW_PRODUCTS = 60
+
+
+def _has_small_blocks(form: StandardForm) -> bool:
+    """Whether X - xx' has dense blocks, or gets them from a few more products."""
+    factors = form.in_product.sum()
+    wide = ~form.integer | (form.upper - form.lower > 1)
+    square = form.pairs[:, 0] == form.pairs[:, 1]
+    if not form.m or factors > MOST_FACTORS or not wide[form.pairs[~square]].all(axis=1).any():
+        return False
+    if factors <= FEW_FACTORS or not square.any():
+        return bool(factors <= FEW_FACTORS)
+    from workers.separators.eigenvector import Eigenvectors
+
+    lifted = form.with_pairs(Eigenvectors(form).products())
+    return len(lifted.pairs) - len(form.pairs) <= FEW_NEW_PRODUCTS
+
+
 # What `auto` tries with each relaxation ("lp" or "sdp"), if the separator then `applies`. The rule
 # comes first so that a model pays no import for a family that it cannot use.
 AUTO: dict[str, Callable[[StandardForm, str], bool]] = {
     "gradient": lambda form, relaxation: relaxation == "lp",
+    "perspective": lambda form, relaxation: form.m > 0 and bool(form.integer.any()),
     "rlt": lambda form, relaxation: form.m > 0,
     "triangle": lambda form, relaxation: relaxation == "sdp",
     "pentagonal": lambda form, relaxation: relaxation == "sdp",
     "odd-cycle": lambda form, relaxation: relaxation == "lp",
+    "eigenvector": lambda form, relaxation: relaxation == "lp" and _has_small_blocks(form),
 }
 
 
