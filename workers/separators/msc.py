@@ -13,19 +13,27 @@ from cutpool.cuts import Cuts, Family
 from cutpool.graphs import CHANNEL, GraphPool
 from workers.protocol import Context
 from workers.separators.bipartite import SimplexSeparator
-from workers.simplex.clique_free import greedy_graph, heaviest_graph, heavy_pairs
+from workers.simplex.clique_free import (
+    LEAST_WEIGHT,
+    greedy_graph,
+    heaviest_graph,
+    heavy_pairs,
+    partite_graph,
+)
 from workers.simplex.frames import Frame
 from workers.simplex.partitions import LEAST_VIOLATION
 
 LARGEST_CLIQUE = 6
-GREEDY_TRIES = 3
+PARTITE_STARTS = 4
 EXACT_PAIRS = 120
-EXACT_ROUNDS = 25
+EXACT_ROUNDS = 12
+EXACT_FAILURES = 2  # in a row, after which a worker writes no more MILPs
 COMPLETED_VERTICES = 100  # a larger graph keeps to the pairs that the point uses
 
 
 class MotzkinStraus(SimplexSeparator):
     slow = True
+    _failures = 0
 
     def find(self, frame: Frame, context: Context, exact: bool) -> list[Cuts]:
         pool, cuts = context.pools.open(CHANNEL, GraphPool), []
@@ -33,7 +41,7 @@ class MotzkinStraus(SimplexSeparator):
             least = (1 - 1 / k) / 2 + LEAST_VIOLATION
             if np.maximum(frame.products, 0).sum() / 2 <= least or context.should_stop():
                 break
-            graph = (_by_milp if exact else _by_greed)(frame, k, least, context)
+            graph = (self._by_milp if exact else _by_heuristics)(frame, k, least, context)
             if graph is not None:
                 graph = _maximal(frame, graph, k)
                 edges = graph[np.triu_indices(len(graph), 1)]
@@ -41,37 +49,43 @@ class MotzkinStraus(SimplexSeparator):
                 cuts.append(clique_cut(frame, graph, k, Family.MSC))
         return cuts
 
+    def _by_milp(self, frame: Frame, k: int, least: float, context: Context) -> Bools | None:
+        """To show that no graph is violated costs far more than a node, so failure ends this."""
+        if self._failures >= EXACT_FAILURES or len(heavy_pairs(frame.products)) > EXACT_PAIRS:
+            return None
+        context.statistics["simplex.exact_separations"] += 1
+        graph = heaviest_graph(frame.products, k, least, context, EXACT_ROUNDS)
+        self._failures = self._failures + 1 if graph is None else 0
+        return graph
+
 
 def clique_cut(frame: Frame, graph: Bools, clique_number: int, family: Family) -> Cuts:
     return frame.cut(graph, np.zeros(len(graph)), (1 - 1 / clique_number) / 2, family)
 
 
-def _by_greed(frame: Frame, k: int, least: float, context: Context) -> Bools | None:
-    """The heaviest pairs first; then those that most exceed their product, with noise."""
-    weights = frame.products
-    for attempt in range(GREEDY_TRIES):
-        rank = weights
-        if attempt:
-            rank = weights / (1e-9 + abs(np.outer(frame.y, frame.y)))
-            rank *= 1 + 0.3 * (attempt - 1) * context.rng.random(weights.shape)
-        graph = greedy_graph(len(weights), heavy_pairs(rank * (weights > 1e-9)), k)
-        if (weights * graph).sum() / 2 > least:
-            return graph
-    return None
-
-
-def _by_milp(frame: Frame, k: int, least: float, context: Context) -> Bools | None:
-    if len(heavy_pairs(frame.products)) > EXACT_PAIRS:
-        return None
-    context.statistics["simplex.exact_separations"] += 1
-    return heaviest_graph(frame.products, k, least, context, EXACT_ROUNDS)
+def _by_heuristics(frame: Frame, k: int, least: float, context: Context) -> Bools | None:
+    """Graphs grown greedily: from nothing, and from the heaviest k-partite one of a few."""
+    weights = np.maximum(frame.products, 0)
+    n, heavy = len(weights), heavy_pairs(weights)
+    partite = max(
+        (partite_graph(weights, k, context.rng) for _ in range(PARTITE_STARTS)),
+        key=lambda graph: float((weights * graph).sum()),
+    )
+    excess = weights / (LEAST_WEIGHT + abs(np.outer(frame.y, frame.y)))
+    orders = (
+        heavy[np.argsort(~partite[tuple(heavy.T)], kind="stable")],
+        heavy,
+        heavy[np.argsort(-excess[tuple(heavy.T)], kind="stable")],
+    )
+    graphs = (greedy_graph(n, pairs, k) for pairs in orders)
+    return next((graph for graph in graphs if (weights * graph).sum() / 2 > least), None)
 
 
 def _maximal(frame: Frame, graph: Bools, k: int) -> Bools:
     """Further edges only strengthen the cut. Those that the objective favours go first."""
     if len(graph) > COMPLETED_VERTICES:
         return graph
-    free = frame.lifted & ~graph & (frame.products > -1e-9)
+    free = frame.lifted & ~graph & (frame.products > -LEAST_WEIGHT)
     rest = np.where(free, frame.knapsack.attraction, -np.inf)
     pairs = np.concatenate([np.argwhere(np.triu(graph)), heavy_pairs(rest, -np.inf)])
     return greedy_graph(len(graph), pairs, k)

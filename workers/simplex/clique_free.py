@@ -1,4 +1,4 @@
-"""Heavy graphs with no clique of more than k vertices: greedily, or by a MILP."""
+"""Heavy graphs with no clique of more than k vertices: greedily, by local search, or by a MILP."""
 
 from __future__ import annotations
 
@@ -8,12 +8,44 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
+from workers.linear import LinearSolver
 from workers.protocol import Context
+
+LEAST_WEIGHT = 1e-9
+MOVES_PER_VERTEX = 3
+# On MILPs this small, the sub-MIPs, restarts and strong branching of HiGHS take most of the time.
+_SMALL_MILP = {
+    "mip_max_nodes": 200,
+    "mip_rel_gap": 1e-6,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 def greedy_graph(n: int, pairs: Ints, k: int) -> Bools:
     """Take the pairs in order, each unless it would close a clique of k + 1 vertices."""
     return _grow(n, pairs, k)[0]
+
+
+def partite_graph(weights: Floats, k: int, rng: np.random.Generator) -> Bools:
+    """A heavy complete k-partite graph: vertices change parts for as long as one gains by it."""
+    n = len(weights)
+    part, everyone = rng.integers(0, k, n), np.arange(n)
+    lost = weights @ np.eye(k)[part]  # by vertex and part: the weight of its pairs inside that part
+    for _ in range(MOVES_PER_VERTEX * n):
+        gains = lost[everyone, part][:, None] - lost
+        vertex, to = divmod(int(gains.argmax()), k)
+        if gains[vertex, to] <= LEAST_WEIGHT:
+            break
+        lost[:, part[vertex]] -= weights[vertex]
+        lost[:, to] += weights[vertex]
+        part[vertex] = to
+    return part[:, None] != part
 
 
 def heaviest_graph(
@@ -24,8 +56,6 @@ def heaviest_graph(
     This is the MILP (15) to (19) of Bonami, Lodi, Schweiger and Tramontani. Of its rows, one for
     each k + 1 vertices, only those that a solution violates are ever written.
     """
-    from scipy import optimize
-
     n, pairs = len(weights), heavy_pairs(weights)
     cost = weights[tuple(pairs.T)]
     column = {pair: place for place, pair in enumerate(map(tuple, pairs.tolist()))}
@@ -38,23 +68,28 @@ def heaviest_graph(
         if (weights * graph).sum() / 2 > least:
             return graph
         rows += [[column[pair] for pair in itertools.combinations(each, 2)] for each in cliques]
-        size = (k + 1) * k // 2
-        places = np.repeat(np.arange(len(rows)), size), np.ravel(rows)
-        matrix = sparse.csr_array((np.ones(len(rows) * size), places), (len(rows), len(pairs)))
-        solved = optimize.milp(
-            -cost / least,
-            constraints=optimize.LinearConstraint(matrix, ub=size - 1),
-            integrality=np.ones(len(pairs)),
-            bounds=optimize.Bounds(0, 1),
-            options={"node_limit": 200, "time_limit": context.time_left(), "mip_rel_gap": 1e-6},
-        )
-        if solved.x is None:
+        found = _heavy_enough(cost / least, np.array(rows), context)
+        if found is None:
             return None
-        chosen = solved.x > 0.5
+        chosen = found
     return None
 
 
-def heavy_pairs(weights: Floats, least: float = 1e-9) -> Ints:
+def _heavy_enough(weights: Floats, cliques: Ints, context: Context) -> Bools | None:
+    """Pairs that together weigh more than one, and miss a pair from each row of `cliques`."""
+    count, size = cliques.shape
+    places = np.repeat(np.arange(count), size), cliques.ravel()
+    rows = sparse.csr_array((np.ones(cliques.size), places), (count, len(weights)))
+    sides = np.full(count, -np.inf), np.full(count, size - 1.0)
+    solver, ones = LinearSolver(objective_bound=-1.0, **_SMALL_MILP), np.ones(len(weights))
+    solver.load(-weights, (0 * ones, ones), rows, sides, ones > 0)
+    solver.stop_when(lambda bound: bound >= -1 or context.should_stop())
+    solver.solve(context.time_left())
+    x = solver.point()
+    return None if x is None else x > 0.5
+
+
+def heavy_pairs(weights: Floats, least: float = LEAST_WEIGHT) -> Ints:
     """The pairs i < j that weigh more than `least`, the heaviest first."""
     pairs = np.argwhere(np.triu(weights > least, 1))
     return pairs[np.argsort(-weights[tuple(pairs.T)], kind="stable")]

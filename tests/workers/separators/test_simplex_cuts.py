@@ -11,7 +11,7 @@ from workers.plugins import RelaxedPoint
 from workers.separators.graph_pool import stored_cuts
 from workers.separators.registry import make_separator
 from workers.simplex import partitions
-from workers.simplex.clique_free import heaviest_graph
+from workers.simplex.clique_free import heaviest_graph, partite_graph
 from workers.simplex.frames import find_knapsacks, frame_of
 from workers.solo import SoloContext
 
@@ -115,6 +115,11 @@ def test_the_milp_finds_the_heaviest_graph_without_a_larger_clique(k):
         assert clique_number(graph) <= k
         assert (weights * graph).sum() / 2 == pytest.approx(most, abs=1e-4)
         assert heaviest_graph(weights, k, most + 1e-4, SoloContext(), rounds=100) is None
+
+
+def test_local_search_recovers_planted_parts():
+    planted, rng = np.arange(12)[:, None] % 3 != np.arange(12) % 3, np.random.default_rng(0)
+    assert (partite_graph(planted.astype(float), 3, rng) == planted).all()
 
 
 def test_a_pentagon_is_cut_by_no_partition_as_deeply_as_by_itself():
