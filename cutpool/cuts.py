@@ -54,6 +54,7 @@ class Family(IntEnum):
     GOMORY = 25
     MIR = 26
     IMPLIED = 27
+    PERSPECTIVE = 28
 
     @property
     def label(self) -> str:

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutpool.arrays import Floats, Ints
+from cutpool.arrays import Bools, Floats, Ints
 from workers.form import StandardForm
 
 LARGEST = 600  # variables in one eigendecomposition
+MOST_SIDES = 2000  # that are examined
 ZERO = 1e-13  # an eigenvalue this small, beside the largest, is rounding
 
 
@@ -68,3 +69,16 @@ def convex_part(side: Side, form: StandardForm) -> tuple[Ints, Floats] | None:
         return None
     part = side.matrix(form, with_linear=False)
     return part if part is not None and (balanced_spectrum(part[1])[0] > 0).all() else None
+
+
+def nonconvex_products(form: StandardForm) -> Bools:
+    """The products whose error only narrower bounds can remove, where cuts remove the others'."""
+    square = form.pairs[:, 0] == form.pairs[:, 1]
+    found = np.zeros(len(form.pairs), bool)
+    for count, side in enumerate(quadratic_sides(form)):
+        products = side.columns >= form.n
+        pairs = side.columns[products] - form.n
+        doubtful = pairs[~square[pairs] | (side.weights[products] < 0)]
+        if not found[doubtful].all() and (count >= MOST_SIDES or convex_part(side, form) is None):
+            found[doubtful] = True
+    return found

@@ -19,6 +19,7 @@ from distbb.presolve.doubletons import aggregate_doubletons
 from distbb.presolve.quadratise import quadratise
 from distbb.presolve.semicontinuous import add_switches
 from distbb.presolve.sos import trim_sos
+from distbb.presolve.squares import split_into_squares
 from distbb.presolve.steps import Conversion, Infeasible, Reduction, Step
 from distbb.program import Program
 from workers import clock
@@ -55,6 +56,9 @@ STAGES: tuple[Reduction, ...] = (
     persistency.solve_small_components,
     persistency.break_mirror_symmetry,
 )
+
+# These add variables that the simplifications would take out again.
+LAST: tuple[Reduction, ...] = (split_into_squares,)
 
 MAX_ROUNDS = 25
 
@@ -160,4 +164,6 @@ def _reduce(start: Presolved, deadline: float) -> Presolved:
             for _ in range(MAX_ROUNDS):
                 if not sum(run(reduction) for reduction in SIMPLIFICATIONS):
                     break
+    for reduction in LAST:
+        run(reduction)
     return replace(start, form=form, steps=tuple(steps))

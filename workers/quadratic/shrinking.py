@@ -1,4 +1,4 @@
-"""Tightening a node's box from its LP: by reduced costs, and by optimising over it while that pays."""
+"""Tightening a node's box from its LP: by reduced costs, and by optimising while that pays."""
 
 from __future__ import annotations
 
@@ -23,10 +23,9 @@ class Shrinker:
         form = bench.form
         binary = form.integer & (form.upper - form.lower <= 1)
         i, j = form.pairs.T
-        # A product with a binary is exact once that is branched on, unless its partner is unbounded.
-        loose = (~binary[i] & ~binary[j]) | np.isinf(form.upper - form.lower)[form.pairs].any(
-            axis=1
-        )
+        # A product with a binary is exact once that is fixed, unless its partner is unbounded.
+        unbounded = np.isinf(form.upper - form.lower)[form.pairs].any(axis=1)
+        loose = ((~binary[i] & ~binary[j]) | unbounded) & bench.nonconvex
         self._factors = np.zeros(form.n, bool)
         self._factors[form.pairs[loose].ravel()] = True
         self._factors &= ~binary & ~bench.at_a_bound

@@ -11,6 +11,7 @@ from scipy import sparse
 from cutpool.arrays import Bools, Floats, Ints
 from cutpool.compiled import kernel
 from cutpool.cuts import NO_CUTS, Cuts, Family, Scope
+from workers.convexity import nonconvex_products
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint, Separator
 from workers.protocol import Context
@@ -44,6 +45,8 @@ class Rlt(Separator):
 
     def products(self) -> Ints:
         """Complete the row-times-variable products that are nearest to being lifted already."""
+        if not nonconvex_products(self.form).any():
+            return np.zeros((0, 2), np.int64)
         row, variable, present = self._overlaps(self.form)
         missing = np.diff(self._support.indptr)[row] - present
         wanted = np.flatnonzero((missing > 0) & (missing <= present + 1))

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from cutpool.arrays import Floats, Ints
 from cutpool.cuts import NO_CUTS, Cuts, Family, Scope
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint, Separator
@@ -19,6 +20,7 @@ class Tangents(Separator):
     def __init__(self, form: StandardForm) -> None:
         super().__init__(form)
         self._source: StandardForm | None = None
+        self._incumbent = np.inf
 
     def separate(self, point: RelaxedPoint, limit: int, context: Context) -> Cuts:
         form = point.form
@@ -26,13 +28,24 @@ class Tangents(Separator):
             self._source = form
             self._squares = np.flatnonzero(form.pairs[:, 0] == form.pairs[:, 1])
         variables = form.pairs[self._squares, 0]
-        x, integer = np.clip(point.x[variables], -FARTHEST, FARTHEST), form.integer[variables]
+        if not len(variables):
+            return NO_CUTS
+        cuts = self._at(point.x[variables], variables, point)
+        if context.best is None or context.incumbent >= self._incumbent or point.depth:
+            return cuts
+        # If the model is convex, tangents at its optimum prove it in one round.
+        self._incumbent = context.incumbent
+        return Cuts.join([cuts, self._at(context.best.x[variables], variables, point, every=True)])
+
+    def _at(self, x: Floats, variables: Ints, point: RelaxedPoint, every: bool = False) -> Cuts:
+        form = point.form
+        x, integer = np.clip(x, -FARTHEST, FARTHEST), form.integer[variables]
         # Short mantissas keep a + b and a * b exact.
         a = np.where(integer, np.floor(x), x.astype(np.float32))
         b = a + integer
         excess = (a + b) * point.x[variables] - a * b - point.z[form.n + self._squares]
         if point.full is None:
-            chosen = np.flatnonzero(excess > 2e-8 + 1e-12 * x * x)
+            chosen = np.flatnonzero(every | (excess > 2e-8 + 1e-12 * x * x))
         else:  # the cone implies the continuous ones
             width = (point.upper - point.lower)[variables]
             chosen = np.flatnonzero(integer & (width > 1) & (excess > 1e-3))
