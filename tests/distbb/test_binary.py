@@ -7,8 +7,12 @@ from scipy import sparse
 
 import distbb
 from distbb.generators import generate
+from distbb.presolve import presolve
 from tests.front import CHECKOUT
-from tests.zero_one import optimum, random_polynomial_program
+from tests.zero_one import optimum, random_polynomial_program, random_qubo, with_random_row
+from workers.quadratic import QuadraticSearch, Settings
+from workers.quadratic.choice import choose_relaxation
+from workers.solo import SoloContext, search_alone
 
 CROSSINGS = CHECKOUT.parent / "shared/instances/formats/scip/bip_cross_min.10.10.10.1.pip"
 
@@ -80,6 +84,57 @@ def test_generated_problems_against_enumeration(family, parameters, method):
     program = generate(family, 1, **parameters)
     result = distbb.solve(program, method=method, workers=1)
     assert (result.status, result.objective) == ("optimal", optimum(program))
+
+
+@pytest.mark.parametrize(
+    ("family", "parameters", "method"),
+    [
+        ("spin-glass", {"side": 15}, "lp"),
+        ("spin-glass", {"side": 8, "dimensions": 3}, "lp"),
+        ("maxcut", {"n": 100, "density": 0.07}, "sdp"),
+        ("qubo", {"n": 400, "density": 0.1}, "sdp"),
+    ],
+)
+def test_sparse_problems_take_the_lp_and_dense_ones_the_sdp(family, parameters, method):
+    assert choose_relaxation(presolve(generate(family, **parameters)).form, "auto")[0] == method
+
+
+@pytest.mark.parametrize("method", ["lp", "sdp"])
+@pytest.mark.parametrize("cuts", [None, ("st", "mixed-st", "reverse-st", "heptagonal")])
+def test_problems_with_knapsack_rows_against_enumeration(method, cuts):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        form = with_random_row(with_random_row(random_qubo(rng, 13, 0.9), rng), rng)
+        context, expected = SoloContext(), optimum(form)
+        bound = search_alone(QuadraticSearch(form, Settings(method, cuts)), context)
+        assert context.incumbent == expected == pytest.approx(bound, abs=0.05)
+
+
+def energy(spins):
+    n = len(spins)
+    return sum(sum(spins[j] * spins[j + k] for j in range(n - k)) ** 2 for k in range(1, n))
+
+
+@pytest.mark.parametrize("suffix", ["", ".pip"])
+def test_a_sequence_of_least_autocorrelation(suffix, tmp_path):
+    """The Barker sequence of length 7 has the least energy, 3."""
+    model = distbb.Model()
+    spins = [2 * model.add_var(f"x{j}", binary=True) - 1 for j in range(7)]
+    model.minimize(energy(spins))
+    if suffix:
+        model.write(path := tmp_path / f"energy{suffix}")
+    result = distbb.solve(path if suffix else model, workers=1)
+    assert (result.status, result.objective) == ("optimal", 3)
+
+
+def test_the_same_sequence_from_an_nl_file(tmp_path):
+    pyo = pytest.importorskip("pyomo.environ")
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(7), domain=pyo.Binary)
+    model.energy = pyo.Objective(expr=energy([2 * model.x[j] - 1 for j in range(7)]))
+    model.write(str(tmp_path / "energy.nl"))
+    result = distbb.solve(tmp_path / "energy.nl", workers=1)
+    assert (result.status, result.objective) == ("optimal", 3)
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -68,6 +68,8 @@ def _has_small_blocks(form: StandardForm) -> bool:
     return len(lifted.pairs) - len(form.pairs) <= FEW_NEW_PRODUCTS
 
 
+FEW_KNAPSACKS = 20  # rows; covers are sought row by row, for each fractional factor
+
 # What `auto` tries with each relaxation ("lp" or "sdp"), if the separator then `applies`. The rule
 # comes first so that a model pays no import for a family that it cannot use.
 AUTO: dict[str, Callable[[StandardForm, str], bool]] = {
@@ -76,6 +78,7 @@ AUTO: dict[str, Callable[[StandardForm, str], bool]] = {
     "rlt": lambda form, relaxation: form.m > 0,
     "triangle": lambda form, relaxation: relaxation == "sdp",
     "pentagonal": lambda form, relaxation: relaxation == "sdp",
+    "cover": lambda form, relaxation: 0 < form.m <= FEW_KNAPSACKS and bool(form.integer.all()),
     "odd-cycle": lambda form, relaxation: relaxation == "lp",
     "eigenvector": lambda form, relaxation: relaxation == "lp" and _has_small_blocks(form),
 }
