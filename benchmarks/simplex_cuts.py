@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
-from statistics import fmean, geometric_mean
+from itertools import compress
+from statistics import fmean
 from unittest import mock
 
 import click
@@ -16,6 +17,7 @@ from distbb.planning import root_bound
 from distbb.presolve import presolve
 from distbb.program import Program
 from workers.separators.bipartite import SimplexSeparator
+from workers.separators.msc import MotzkinStraus
 
 # The share of the gap over RLT that Bonami, Lodi, Schweiger and Tramontani close, at n=30.
 PAPER = {"bipartite": 68.8, "gmsc": 86.2, "graph-pool": 81.9, "hybrid": 85.7}
@@ -66,18 +68,28 @@ def closures(n: int, time_limit: float) -> None:
 @click.option("--time-limit", default=30.0, show_default=True)
 def trees(settings: tuple[str, ...], family: str, n: int, method: str, time_limit: float) -> None:
     """Nodes under each setting: a list of cuts, with /root to turn the simplex transform off."""
+    programs = [program for _, program in one_of_each_type(family, n)]
+    options = distbb.Options(method=method, time_limit=time_limit, workers=1, deterministic=True)
+    distbb.solve(programs[0], options, cuts="rlt,pooled-gmsc", node_limit=1)  # loads the kernels
+    runs = {}
     for setting in settings:
         cuts, _, untransformed = setting.partition("/")
-        options = distbb.Options(method=method, cuts=cuts, time_limit=time_limit, workers=1)
-        began = time.process_time()
-        with mock.patch.object(SimplexSeparator, "transform", not untransformed):
-            results = [distbb.solve(each, options) for _, each in one_of_each_type(family, n)]
-        nodes = [max(1, result.nodes) for result in results]
+        with (
+            mock.patch.object(SimplexSeparator, "transform", not untransformed),
+            mock.patch.object(MotzkinStraus, "exact", False),  # its MILPs would hide the tree
+        ):
+            runs[setting] = [distbb.solve(program, options, cuts=cuts) for program in programs]
+    everywhere = [
+        all(result.status == "optimal" for result in results)
+        for results in zip(*runs.values(), strict=True)
+    ]
+    for setting, results in runs.items():
         proved = sum(result.status == "optimal" for result in results)
+        nodes = sum(result.nodes for result in compress(results, everywhere))
         click.echo(
-            f"{setting}: {proved} of {len(results)} proved, {sum(nodes):,} nodes "
-            f"(geometric mean {geometric_mean(nodes):.1f}), "
-            f"{time.process_time() - began:.1f} s of CPU; by type {nodes}"
+            f"{setting}: {proved} of {len(results)} proved in "
+            f"{sum(result.seconds for result in results):.1f} s; {nodes:,} nodes on the "
+            f"{sum(everywhere)} that every setting proved; by type {[r.nodes for r in results]}"
         )
 
 

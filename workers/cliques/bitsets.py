@@ -57,6 +57,16 @@ def unpack(words: Ints) -> Ints:
     return np.flatnonzero(np.unpackbits(words.astype("<u8").view(np.uint8), bitorder="little"))
 
 
+def clique_bound(board: Board, enough: int) -> int:
+    """The most vertices of a clique on level 0, by bisection from the colours down to `enough`."""
+    low, most = max(enough, 0), colour(board, 0, len(board.neighbours))
+    while low < most:
+        middle = (low + most) // 2
+        mark_branches(board, 0, middle + 1)
+        low, most = (middle + 1, most) if board.branches[0].any() else (low, middle)
+    return most
+
+
 @lean_kernel
 def _flip(sets: Ints, row: int, vertex: int) -> None:
     sets[row, vertex >> 6] ^= ONE << np.uint64(vertex & 63)

@@ -86,8 +86,8 @@ class CliqueSearch:
         words = board.neighbours.shape[1]
         board.neighbours[:] = bitsets.pack(adjacent[order][:, order], words)
         board.candidates[0] = bitsets.pack(np.ones((1, size), bool), words)
-        colours = bitsets.colour(board, 0, size)
         missing = min(wanted - len(node.clique), size + 1)
+        most = bitsets.clique_bound(board, missing - 1)
         reached, visited = bitsets.descend(board, missing, self._budget)
         context.statistics["supports"] += visited
         self._until_walk -= visited
@@ -106,7 +106,7 @@ class CliqueSearch:
                 children.append(CliqueNode(np.append(clique, vertices[last]), vertices[linked]))
             if len(branches):
                 children.append(CliqueNode(clique, vertices[rest]))
-        return children, colours
+        return children, most
 
     def _split(self, node: CliqueNode, wanted: int) -> tuple[list[CliqueNode], int]:
         """Branch on the quarter of the candidates that has the least degrees."""

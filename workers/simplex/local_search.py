@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cutpool.arrays import Floats
 from cutpool.compiled import kernel
 
+WALK_WORK = 50_000_000  # moves times variables: about a tenth of a second
+NEWTON_STEPS = 30
+
 
 def explore(matrix: Floats, start: Floats, rounds: int, rng: np.random.Generator) -> Floats:
     """The best local minimum of a walk from `start`; with no rounds, of one descent."""
-    return _explore(matrix, start / start.sum(), rng.random((rounds, 3)))
+    return _explore(matrix, start / start.sum(), rng.random((rounds, 3)), WALK_WORK // len(start))
 
 
-def polish(matrix: Floats, y: Floats, steps: int = 30) -> Floats:
+def polish(matrix: Floats, y: Floats, stop: Callable[[], bool]) -> Floats:
     """Newton steps on the support, for the accuracy that descent is slow to reach."""
-    for _ in range(steps):
+    for _ in range(NEWTON_STEPS):
         support = np.flatnonzero(y > 0)
         face, weights, size = matrix[np.ix_(support, support)], y[support], len(support)
         scale = abs(face).max() or 1.0
@@ -34,7 +39,7 @@ def polish(matrix: Floats, y: Floats, steps: int = 30) -> Floats:
             break
         y = np.zeros(len(y))
         y[support] = moved
-        if length == 1.0:
+        if length == 1.0 or stop():
             break
     return y
 
@@ -48,10 +53,16 @@ def _shift(matrix: Floats, y: Floats, slope: Floats, source: int, sink: int, amo
 
 
 @kernel
-def _descend(matrix: Floats, diagonal: Floats, y: Floats, slope: Floats, banned: int) -> float:
-    """Move weight off the steepest variable, to wherever it gains most. `slope` is Qy."""
-    n = len(y)
-    for _ in range(200 + 10 * n):
+def _descend(
+    matrix: Floats, diagonal: Floats, y: Floats, slope: Floats, banned: int
+) -> tuple[float, int]:
+    """Move weight off the steepest variable, to wherever it gains most. `slope` is Qy.
+
+    Returns the value reached and the moves tried.
+    """
+    n, moves = len(y), 0
+    while moves < 200 + 10 * n:
+        moves += 1
         source = -1
         for k in range(n):
             if y[k] > 0 and (source < 0 or slope[k] > slope[source]):
@@ -71,11 +82,11 @@ def _descend(matrix: Floats, diagonal: Floats, y: Floats, slope: Floats, banned:
     value = 0.0
     for k in range(n):
         value += y[k] * slope[k]
-    return value
+    return value, moves
 
 
 @kernel
-def _explore(matrix: Floats, y: Floats, draws: Floats) -> Floats:
+def _explore(matrix: Floats, y: Floats, draws: Floats, budget: int) -> Floats:
     """Each round jumps to a vertex, or swaps a member of the support for another variable."""
     n = len(y)
     diagonal, slope = np.empty(n), np.zeros(n)
@@ -83,9 +94,12 @@ def _explore(matrix: Floats, y: Floats, draws: Floats) -> Floats:
         diagonal[i] = matrix[i, i]
         for k in range(n if y[i] > 0 else 0):
             slope[k] += y[i] * matrix[i, k]
-    least = _descend(matrix, diagonal, y, slope, n)
+    least, moves = _descend(matrix, diagonal, y, slope, n)
     best = y.copy()
     for turn in range(len(draws)):
+        budget -= moves
+        if budget < 0:
+            break
         sink, source = int(draws[turn, 0] * n), int(draws[turn, 1] * n)
         if draws[turn, 2] < 0.3:
             for k in range(n):
@@ -95,8 +109,8 @@ def _explore(matrix: Floats, y: Floats, draws: Floats) -> Floats:
                 source = (source + 1) % n
             if source != sink:
                 _shift(matrix, y, slope, source, sink, y[source])
-                _descend(matrix, diagonal, y, slope, source)
-        value = _descend(matrix, diagonal, y, slope, n)
+                budget -= _descend(matrix, diagonal, y, slope, source)[1]
+        value, moves = _descend(matrix, diagonal, y, slope, n)
         if value < least:
             least, best = value, y.copy()
     return best

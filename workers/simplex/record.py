@@ -31,7 +31,7 @@ class Record:
         matrix = self.qp.matrix
         y = explore(matrix, start, rounds, context.rng)
         if y @ matrix @ y <= self.value + self.qp.allowance:
-            y = polish(matrix, y / y.sum())
+            y = polish(matrix, y / y.sum(), context.should_stop)
             value = float(y @ matrix @ y)
             if value <= self.value + self.qp.allowance:
                 self.point, self.value = y, min(value, self.value)

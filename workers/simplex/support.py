@@ -91,7 +91,7 @@ class SupportSearch:
                 if hopeless or bound >= record.target(context) or context.should_stop():
                     break
                 record.improve(record.point, context)
-        if bound < record.target(context) and qp.n > 1:
+        if bound < record.target(context) and qp.n > 1 and not context.should_stop():
             record.explore(context, rounds=min(10 * qp.n, 2000))
         return bound
 
@@ -136,7 +136,9 @@ class SupportSearch:
         limits, best = self._limits(node, context), self._record.blank(context)
         work = 0.0
         for draws in context.rng.random((PROBES, size + 1)):
-            if work <= cost and self._enter(node, limits, best):
+            if work > cost or context.should_stop():
+                break
+            if self._enter(node, limits, best):
                 work += (
                     listing.probe(self._qp.matrix, self._stack, top, limits, best, draws) / PROBES
                 )

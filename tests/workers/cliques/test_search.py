@@ -12,7 +12,7 @@ from workers.form import StandardForm
 from workers.plugins import Incumbents
 from workers.simplex.choice import simplex_search
 from workers.simplex.structure import StandardQp
-from workers.solo import SoloContext
+from workers.solo import SoloContext, search_alone
 
 
 def packing_form(adjacent):
@@ -73,3 +73,11 @@ def test_a_weighted_matrix_is_not_a_clique_problem():
     assert motzkin_straus(StandardQp.from_matrix(matrix)) is not None
     matrix[0, 0] += 1e-6
     assert motzkin_straus(StandardQp.from_matrix(matrix)) is None
+
+
+def test_the_bound_of_a_stopped_search_holds(no_tabu_search):
+    rng = np.random.default_rng(2)
+    for density in np.linspace(0.3, 0.9, 25):
+        adjacent = random_graph(24, density, rng)
+        bound = search_alone(clique_search(adjacent, 1), SoloContext(), node_limit=1)
+        assert -24 < bound <= -clique_number(adjacent)

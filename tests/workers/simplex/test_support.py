@@ -5,7 +5,7 @@ import pytest
 
 from tests.standard_qps import KINDS, assert_proves, least_on_simplex, random_matrix, simplex_form
 from workers.plugins import Incumbents
-from workers.simplex import record
+from workers.simplex import local_search, record
 from workers.simplex.bounds import colouring_bound, simple_bound
 from workers.simplex.dnn import DoublyNonnegative
 from workers.simplex.structure import StandardQp, find_standard_qp
@@ -83,3 +83,11 @@ def test_a_search_can_be_pickled_after_use():
     search = support_search(matrix)
     assert_proves(search, least_on_simplex(matrix))
     assert_proves(pickle.loads(pickle.dumps(search)), least_on_simplex(matrix))
+
+
+def test_a_walk_ends_with_its_budget_of_work(monkeypatch):
+    matrix, start = np.diag([2.0, 1.0]) + 5 * (1 - np.eye(2)), np.array([1.0, 0.0])
+    rng = np.random.default_rng(0)
+    assert local_search.explore(matrix, start, 50, rng).tolist() == [0, 1]
+    monkeypatch.setattr(local_search, "WALK_WORK", 0)
+    assert local_search.explore(matrix, start, 50, rng).tolist() == [1, 0]
