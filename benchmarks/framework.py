@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import multiprocessing
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -84,7 +85,16 @@ def by_distbb(tree: RandomTree, **settings: Any) -> tuple[int, str]:
     marks = (result.nodes * share for share in (0.25, 0.5, 1.0))
     peaks = (max((size for nodes, size, _ in samples if nodes <= m), default=0) for m in marks)
     sizes = ", ".join(f"{peak:.0f}" for peak in peaks)
-    return result.nodes, f"{sizes} (up to {max(sample[2] for sample in samples):,} open nodes)"
+    remark = f"{sizes}; up to {max(sample[2] for sample in samples):,} open nodes"
+    if saves := result.statistics.get("checkpoints"):
+        share = result.statistics["seconds.checkpoint"] / result.seconds
+        remark += f"; {saves} checkpoints took {share:.1%}"
+    return result.nodes, remark
+
+
+def with_checkpoints(tree: RandomTree) -> tuple[int, str]:
+    with tempfile.TemporaryDirectory() as folder:
+        return by_distbb(tree, workers=1, checkpoint=folder)
 
 
 def by_pybnb(tree: RandomTree, queue: str) -> tuple[int, str]:
@@ -128,6 +138,7 @@ SOLVERS: dict[str, Solver] = {
     "bare": by_bare_loop,
     "one-worker": partial(by_distbb, workers=1),
     "two-workers": partial(by_distbb, workers=2),
+    "checkpoints": with_checkpoints,
     # It takes no long dives, so its frontier is the widest.
     "deterministic": partial(by_distbb, workers=1, deterministic=True),
     "pybnb-best-first": partial(by_pybnb, queue="bound"),

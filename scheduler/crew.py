@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 WATCH_SECONDS = 0.05
 SWITCH_SECONDS = 0.0005  # how long a search in pure Python may keep the crew's threads waiting
+PATIENCE_PER_INTERVAL = 4  # so that among thousands, routine reports serve as the signs of life
 # How long to wait for the workers' last reports. Without them the ledger is merely older.
 LAST_REPORTS_SECONDS, LAST_SNAPSHOTS_SECONDS = 0.3, 5.0
 
@@ -217,6 +218,7 @@ class Crew:
             self._published = numbers.stop
         # Nodes that are slow and hold the interpreter's lock look like a frozen worker.
         patience = self._settings.patience * 2 ** self._coordinator.ledger.leases[worker].strikes
+        patience = max(patience, PATIENCE_PER_INTERVAL * orders.interval)
         self._outbox.put(("orders", worker, orders, numbers, patience))
 
     def _write(self, line: Connection) -> None:

@@ -18,12 +18,14 @@ from workers.protocol import Solution
 from workers.tolerances import Gap
 
 MIN_INTERVAL = 0.05  # seconds between a worker's routine reports
-REPORTS_PER_SECOND = 300  # from all workers together: more workers get longer intervals
+REPORTS_PER_SECOND = 150  # from all workers together: more workers get longer intervals
 MAX_ASSISTANTS = 8
+MAX_WARM_WORKERS = 8  # among more, gifts lose their warm starts, which would choke the relay
 MAX_STRIKES = 5  # workers lost in a row with the same nodes, before those are blamed
 MAX_EXCEPTIONS = 3  # raised by one node
 # Shares of the gap above the global bound: a worker lags beyond the one, leads within the other.
 LAGGING, LEADING = 0.5, 0.1
+SETTLING_NODES = 50  # between a worker's moves for the sake of balance, each of which has a price
 
 
 @dataclass(slots=True)
@@ -32,6 +34,7 @@ class Lease:
     parcels: list[Parcel] = field(default_factory=list)
     bound: float = math.inf  # holds for all that it has open
     open_nodes: int = 0
+    unsettled: int = 0  # nodes to expand before it may lag or lead
     asked: int = 0  # parcels that it is expected to give
     strikes: int = 0  # the most on any of `parcels`
     progressed: bool = False  # it expanded a node since it was last granted a parcel with strikes
@@ -132,6 +135,7 @@ class Ledger:
         if report.failure is not None:
             self._blame(report.failure)
         lease.progressed |= report.nodes > 0
+        lease.unsettled = SETTLING_NODES if report.given else max(0, lease.unsettled - report.nodes)
         if report.snapshot is not None or not report.open_nodes:
             lease.parcels = list(report.snapshot or ())
             if lease.progressed or not report.open_nodes:
@@ -205,6 +209,7 @@ class Ledger:
         lease.parcels.append(parcel)
         lease.bound = min(lease.bound, parcel.bound)
         lease.open_nodes += parcel.size
+        lease.unsettled = SETTLING_NODES
         if parcel.strikes:
             lease.strikes, lease.progressed = max(lease.strikes, parcel.strikes), False
         self._assistants.discard(worker)
@@ -216,6 +221,7 @@ class Ledger:
         orders = Orders(
             parcels=() if parcel is None else (parcel,),
             best=self.best if self.incumbent < lease.incumbent else None,
+            warm_gifts=len(self.leases) <= MAX_WARM_WORKERS,
             idle_workers=max(0, len(self._idle) - len(self._queue)),
             interval=self.interval,
             assist=worker in self._assistants,
@@ -236,13 +242,15 @@ class Ledger:
             return math.ceil(hunger / len(self._busy))  # once it has branched; not counted on
         if hunger > 0:
             lease.asked = min(spare, hunger)
-        elif spare > 1 and len(self._lagging) > self.asked and self._leads(lease.bound):
-            lease.asked = int(not (self._queue and self._leads(self._queue[0][0])))
+        elif spare > 1 and len(self._lagging) > self.asked and not lease.unsettled:
+            is_served = bool(self._queue) and self._leads(self._queue[0][0])
+            lease.asked = int(self._leads(lease.bound) and not is_served)
         self.asked += lease.asked
         return lease.asked
 
     def _lags(self, lease: Lease) -> bool:
-        return lease.bound - self._least > LAGGING * (self.cutoff - self._least)
+        is_behind = lease.bound - self._least > LAGGING * (self.cutoff - self._least)
+        return is_behind and not lease.unsettled
 
     def _leads(self, bound: float) -> bool:
         return bound - self._least <= LEADING * (self.cutoff - self._least)

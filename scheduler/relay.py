@@ -28,6 +28,7 @@ from scheduler.launching import Plan
 
 TICK_SECONDS = 0.25
 CENSUS_SECONDS = 1.0  # between looks at the cluster's size
+SIGNS_OF_LIFE = 3  # from a worker with nothing to report, in the time that it may be silent
 MAX_FALSE_STARTS = 5  # for each worker, in a row
 
 
@@ -162,7 +163,7 @@ class Relay:
     def _call(self, worker: int, orders: bytes | None, segments: list[tuple[str, Any]]) -> None:
         member = self._members[worker]
         member.silence = 0.0
-        reference = member.actor.exchange.remote(orders, segments, self._plan.patience / 5)
+        reference = member.actor.exchange.remote(orders, segments, member.patience / SIGNS_OF_LIFE)
         self._when_done(worker, reference, self._answered)
 
     def _answered(self, worker: int, report: bytes | None) -> None:

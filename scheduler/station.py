@@ -48,7 +48,7 @@ class Station:
         report.given = self._packed(report.given)
         if report.snapshot is not None:
             report.snapshot = self._packed(report.snapshot)
-            self._pace.taken()
+            self._pace.taken(sum(len(parcel.cargo) for parcel in report.snapshot))
         self._reports.put(self._wire.dumps(report))
 
     def receive(self, wait: bool) -> Orders | None:
@@ -57,7 +57,7 @@ class Station:
         data, pools = self._orders.get()
         orders: Orders = self._wire.loads(data)
         orders.parcels = [replace(p, cargo=self._wire.loads(p.cargo)) for p in orders.parcels]
-        orders.pools = pools
+        orders.pools, self._pace.report_interval = pools, orders.interval
         return orders
 
     def wants_snapshot(self, giving: bool) -> bool:

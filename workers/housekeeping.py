@@ -95,7 +95,8 @@ class Housekeeper:
             return frontier.shed(0, gift_size(self._node_seconds))
         given = []
         if orders.wanted and len(frontier) > (not in_mid_node):
-            given += frontier.deal(orders.wanted, gift_size(self._node_seconds), not in_mid_node)
+            gifts = frontier.deal(orders.wanted, gift_size(self._node_seconds), not in_mid_node)
+            given += gifts if orders.warm_gifts else self._stripped(gifts)
         if self.overfull:
             spilled = frontier.shed(self._capacity // 2, size)
             self._context.statistics["nodes.spilled"] += sum(parcel.size for parcel in spilled)

@@ -55,6 +55,7 @@ class Orders:
     parcels: Sequence[Parcel] = ()
     best: Solution | None = None  # when it is news
     wanted: int = 0  # parcels to give away, as soon as there are nodes to spare
+    warm_gifts: bool = True  # they keep their warm starts
     idle_workers: int = 0
     interval: float = 0.05  # seconds until the next routine report
     assist: bool = False  # may call the search's `assist` while it has no subtree
