@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
+from distbb import deadline
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import drop_unused_pairs
 from workers.convexity import Side, balanced_spectrum, quadratic_sides
@@ -24,6 +25,7 @@ SMALLEST, LARGEST = 8, 2000  # variables in a block
 LEAST_DENSITY = 0.15
 ROUNDED_DATA = 1e-6  # a concave part this small, beside the convex, comes from short decimals
 MOST_SIDES = 200
+SECONDS_PER_CUBE = 3e-10  # of a block's order, for its eigendecompositions
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +93,14 @@ def _blocks(form: StandardForm, side: Side) -> Iterator[_Block]:
         matrix = whole[variables][:, variables]
         dense = matrix.nnz >= LEAST_DENSITY * len(variables) ** 2
         if dense and not binary[variables].any() and (matrix.diagonal() > 0).all():
+            deadline.check(SECONDS_PER_CUBE * len(variables) ** 3)
             parts = _decompose(matrix.toarray())
             if parts is not None:
                 yield _Block(side.row, own, variables, sign * parts[0], parts[1], sign * parts[2])
 
 
 def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats] | None:
-    """D, R and w with matrix = diag(D) + R' diag(w) R, with each R[k] of size about 1."""
+    """D, R and w with matrix = diag(D) + R' diag(w) R, or None if it is not convex."""
     scale = matrix.diagonal() ** -0.5
     spectrum = np.linalg.eigvalsh(matrix * np.outer(scale, scale))
     if spectrum[0] < -ROUNDED_DATA * spectrum[-1]:
@@ -106,7 +109,8 @@ def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats] | None:
     if spectrum[0] > 1e-3:
         diagonal = _largest_diagonal(matrix * np.outer(scale, scale), spectrum[0]) / scale**2
     signs, images = balanced_spectrum(matrix - np.diag(diagonal))
-    size = 2.0 ** np.round(np.log2(np.abs(images).max(axis=1)))
+    # A weight above 1 would magnify the LP's tolerance on its square.
+    size = np.minimum(2.0 ** np.round(np.log2(np.abs(images).max(axis=1))), 1.0)
     return diagonal, images / size[:, None], signs * size**2
 
 

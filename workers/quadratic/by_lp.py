@@ -43,6 +43,10 @@ class LpExpander:
         self._trial_work = 0.0
         self._bound = -math.inf  # of the current node
 
+    @property
+    def work(self) -> float:
+        return self._lp.simplex.work
+
     def expand(self, node: Node, box: Box, context: Context) -> Expansion[Node]:
         bench, lp = self._bench, self._lp
         self._cutter.next_node()

@@ -35,6 +35,10 @@ class SdpExpander:
         self._sdp = SdpRelaxation(bench.form)
         self._cutter = Cutter(bench.form, bench.settings, "sdp")
 
+    @property
+    def iterations(self) -> int:
+        return self._sdp.iterations
+
     def suits(self, box: Box) -> bool:
         """Otherwise the node goes to the LP."""
         width = box[1] - box[0]

@@ -13,6 +13,7 @@ from workers.form import StandardForm
 from workers.plugins import Verifier
 from workers.protocol import Context, Expansion
 from workers.quadratic.bench import Box, Workbench
+from workers.quadratic.challenge import Challenge, sdp_work
 from workers.quadratic.choice import choose_relaxation
 from workers.quadratic.node import Node
 from workers.quadratic.settings import Settings
@@ -31,6 +32,7 @@ class QuadraticSearch:
         self.form, self.settings, self._verify = form, settings, verify
         self.method, self.reason = choose_relaxation(form, settings.method)
         self._assists = 0
+        self._challenge = Challenge(form, settings.method)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Each worker builds its own solvers."""
@@ -42,11 +44,16 @@ class QuadraticSearch:
         return Node(*box, semidefinite=self.method == "sdp")
 
     def expand(self, node: Node, context: Context) -> Expansion[Node]:
-        bench = self._bench
-        bench.discarded = math.inf
-        box: Box | None = (node.lower, node.upper)
+        bench, challenge = self._bench, self._challenge
         if node.depth == 0 and (node.lower > node.upper).any():
             return Expansion(math.inf)
+        self._try_other_relaxation(context)
+        if challenge.bound >= bench.threshold(context):
+            return Expansion(bench.lattice.raised(challenge.bound))
+        if challenge.bound > node.bound or challenge.wants_sdp(node) != node.semidefinite:
+            bound = max(node.bound, challenge.bound)
+            node = replace(node, bound=bound, semidefinite=challenge.wants_sdp(node))
+        bench.discarded = math.inf
         box = bench.propagate(node.lower, node.upper, context)
         if box is not None and node.depth == 0:
             bench.start_heuristics(box, context)
@@ -58,6 +65,8 @@ class QuadraticSearch:
         if expansion.children:
             raised = bench.lattice.raised
             expansion.child_bounds = [raised(child.bound) for child in expansion.children]
+        if node.depth == 0:
+            challenge.note_root(expansion.bound, expansion.children)
         return expansion
 
     def strip(self, node: Node) -> Node:
@@ -80,6 +89,22 @@ class QuadraticSearch:
             return self._by_sdp.expand(node, box, context)
         context.statistics["nodes.lp"] += 1
         return self._by_lp.expand(node, box, context)
+
+    def _try_other_relaxation(self, context: Context) -> None:
+        bench, challenge = self._bench, self._challenge
+        if challenge.root is None:
+            return
+        on_sdp = challenge.root.semidefinite
+        work = sdp_work(self.form.n, self._by_sdp.iterations) if on_sdp else self._by_lp.work
+        box = challenge.due(work, bench.threshold(context))
+        if box is None or (bench.is_box if on_sdp else not self._by_sdp.suits(box)):
+            return
+        bench.discarded = math.inf
+        other = self._by_lp if on_sdp else self._by_sdp
+        tried = other.expand(Node(*box, not on_sdp), box, context)
+        bound = min(tried.bound, tried.discarded_bound, bench.discarded)
+        if challenge.judge(bound, bench.threshold(context)):
+            context.statistics["relaxation.switched"] += 1
 
     @cached_property
     def _bench(self) -> Workbench:

@@ -14,7 +14,7 @@ from workers.relaxations.simplex import Ending
 from workers.tightening.ellipsoid import Ellipsoids
 from workers.tightening.optimisation import optimise_bounds
 
-S = dict(root=1.5e6, call=2e5, least=0.1, most=4.0, worth=0.2)
+S = dict(root=3e5, call=5e4, least=0.03, most=1.0, worth=0.2)
 
 
 class Shrinker:
@@ -66,7 +66,7 @@ class Shrinker:
         bench, lp = self._bench, self._lp
         form, z, width = lp.form, lp.simplex.z, box[1] - box[0]
         error = np.abs(form.lift(z[: form.n]) - z)[form.n :]
-        blame = np.bincount(form.pairs.ravel(), np.repeat(error, 2), form.n)
+        blame = np.bincount(form.pairs.ravel(), np.repeat(error, 2), form.n).astype(float)
         blame[np.isinf(width)] = math.inf
         variables = np.flatnonzero(self._factors & (width > 1e-6))
         if not len(variables):

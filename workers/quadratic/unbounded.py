@@ -67,7 +67,7 @@ class Unbounded:
         """The unbounded variable whose products are furthest from the truth."""
         form = self._lp.form
         error = np.abs(form.lift(z[: form.n]) - z)[form.n :]
-        blame = np.bincount(form.pairs.ravel(), np.repeat(error, 2), form.n)
+        blame = np.bincount(form.pairs.ravel(), np.repeat(error, 2), form.n).astype(float)
         free = np.isinf(box[0]) & np.isinf(box[1])
         nearest = np.maximum(1, np.abs(np.clip(0.0, *box)))
         blame *= (np.isinf(box[1] - box[0]) & can_split(*box)) * (1 + 1e3 * free) / nearest**3

@@ -121,7 +121,7 @@ class SdpRelaxation:
             return -math.inf
         inside = slack if self._face is None else self._face.T @ slack @ self._face
         least, _, _, _, failed = lapack.dsyevr(inside, compute_v=0, range="I", il=1, iu=1)
-        error = (ROUNDING if self._face is None else 1e-9) * self._slack_norm
+        error = (ROUNDING + self._face_error) * self._slack_norm
         self._least = min(0.0, least[0] - error)
         bound = self._dual_value() + len(slack) * self._least - self._rounding
         if failed or not math.isfinite(bound):
@@ -228,6 +228,7 @@ class SdpRelaxation:
 
     def _face_of_equations(self) -> Floats | None:
         """An orthonormal basis of the [1 y] that meet the linear equations: Y lies in its span."""
+        self._face_error = 0.0  # the angle by which rounding may have turned the basis
         if not len(self._equations):
             return None
         residual = self._equations @ self._middle - self._equation_rhs
@@ -236,6 +237,7 @@ class SdpRelaxation:
         # At least 1, like the tolerance: else a residual of 1e-17 at x = 0 would empty the face.
         _, strengths, basis = np.linalg.svd(rows / np.maximum(magnitude, 1.0)[:, None])
         rank = int((strengths > 1e-5).sum())  # a weaker direction is lost in rounding
+        self._face_error = 1e-14 / strengths[rank - 1] if rank else 0.0
         return basis[min(rank, len(basis) - 1) :].T if rank else None
 
     def _set_rows(self, cuts: Cuts, multipliers: Floats) -> None:
