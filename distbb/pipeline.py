@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import scheduler
-from distbb import starts
+from distbb import deadline, starts
 from distbb.checking import Check
 from distbb.concluding import conclude, users_progress, with_point
+from distbb.enumerating import is_enumerated
 from distbb.errors import InputError
 from distbb.jobs import Job, Settled, choose_plan, is_search, own_search_job
 from distbb.loading import describe, is_path, load
@@ -31,12 +32,16 @@ from workers.protocol import Solution
 if TYPE_CHECKING:
     from distbb.resuming import Saved
 
+READING_GRACE = 0.5  # seconds; so that a small file is read, and its sense known, at any limit
+PRESOLVE_SHARE = 0.5  # of the time left; the rest is needed to find a point and a bound
+
 
 class Pipeline:
     """Make one for each solve. Afterwards `program` is the model that was read, if one was."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, read_whole: bool = False) -> None:
         self.options = options
+        self._grace = math.inf if read_whole else READING_GRACE
         self.program: Program | None = None
         self._log = Log(options.verbose)
         self._seconds: dict[str, float] = {}
@@ -61,7 +66,9 @@ class Pipeline:
         try:
             result = work()
         except KeyboardInterrupt:  # the scheduler handles one that comes during the search
-            result = self._interrupted()
+            result = self._cut_short("interrupted")
+        except deadline.Overdue:
+            result = self._cut_short("time_limit", "the time ran out while the file was being read")
         except scheduler.CheckpointError as error:
             raise InputError(str(error)) from None
         finally:
@@ -77,13 +84,14 @@ class Pipeline:
 
     def _prepare(self, problem: Any) -> Job:
         self._watch_compilation()
-        with self._phase("read"):
+        with self._phase("read"), deadline.within(self._time_left + self._grace):
             self.program = program = load(problem, self.options)
         self._log.say(f"{f'Read {problem}' if is_path(problem) else 'Model'}: {describe(program)}")
         given = program.start if self.options.start is None else self.options.start
         point = None if given is None else starts.as_point(given, program, "start")
         with self._phase("presolve"):
-            presolved = presolve(program, self._time_left)
+            reduce = not is_enumerated(program, self.options)
+            presolved = presolve(program, PRESOLVE_SHARE * self._time_left, reduce)
         if not presolved.infeasible:
             form = presolved.form
             sizes = count(form.n, "variable"), count(form.m, "row")
@@ -175,11 +183,12 @@ class Pipeline:
             checkpoint=options.checkpoint,
         )
 
-    def _interrupted(self) -> Result:
+    def _cut_short(self, status: str, message: str = "") -> Result:
         program, start = self.program, self._start
         maximize = program is not None and program.maximize
         return Result(
-            status="interrupted",
+            status=status,
+            message=message,
             objective=start.objective if start else None,
             bound=math.inf if maximize else -math.inf,
             x=start.x if start else None,

@@ -73,7 +73,7 @@ def serve(words: Sequence[str]) -> int:
 
     from distbb.pipeline import Pipeline
 
-    pipeline = Pipeline(options)
+    pipeline = Pipeline(options, read_whole=True)  # a .sol states the model's sizes
     with stopping_on_sigterm():
         result, program = pipeline.solve(f"{stub}.nl"), pipeline.program
     if result.failure:

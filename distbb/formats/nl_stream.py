@@ -5,6 +5,7 @@ from __future__ import annotations
 import struct
 from typing import Any, Protocol
 
+from distbb import deadline
 from distbb.errors import InputError
 from distbb.formats.source import error_at
 from distbb.formats.text import lines, number, quoted, whole
@@ -62,6 +63,7 @@ class BinaryStream:
         self._data, self._place, self._order = data, start, ">" if big_endian else "<"
 
     def key(self) -> str:
+        deadline.check()
         key = self._data[self._place : self._place + 1]
         self._place += len(key)
         return key.decode("latin-1")

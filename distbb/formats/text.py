@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from distbb import deadline
 from distbb.errors import InputError
 from distbb.limits import require_at_most
 
@@ -16,6 +17,7 @@ def blocks(text: str) -> Iterator[tuple[int, str]]:
     """Runs of whole lines, each with the number of its first line and no final newline."""
     start, line = 0, 1
     while start < len(text):
+        deadline.check()
         end = text.find("\n", min(start + _BLOCK, len(text) - 1))
         end = len(text) if end < 0 else end
         yield line, text[start:end]

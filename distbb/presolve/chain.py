@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Floats
+from distbb import deadline
 from distbb.checking import check_point
 from distbb.errors import InputError
 from distbb.presolve import bounds, coefficients, persistency, rows, substitution
@@ -97,13 +98,14 @@ class Presolved:
 
 def presolve(program: Program, time_limit: float = math.inf, reduce: bool = True) -> Presolved:
     """Bring a program to standard form and, unless `reduce` is false, simplify it."""
-    deadline = clock.now() + time_limit
+    began = clock.now()
     converted = _convert(program)
     try:
         if not reduce:
             form = converted.form
             return replace(converted, form=bounds.with_bounds(form, form.lower, form.upper))
-        reduced = _reduce(converted, deadline)
+        with deadline.within(began + time_limit - clock.now()):
+            reduced = _reduce(converted)
     except Infeasible as reason:
         return replace(converted, infeasible=str(reason))
     if reduced.form.n == 0 and reduced.verify(np.zeros(0)) is None:
@@ -146,13 +148,17 @@ def _standard_form(program: Program) -> StandardForm:
     return substitution.drop_unused_pairs(form)
 
 
-def _reduce(start: Presolved, deadline: float) -> Presolved:
+def _reduce(start: Presolved) -> Presolved:
     form, steps = start.form, list(start.steps)
 
     def run(reduction: Reduction) -> bool:
         nonlocal form
-        overdue = clock.now() >= deadline and reduction is not bounds.round_bounds
-        outcome = None if overdue else reduction(form)
+        try:
+            if reduction is not bounds.round_bounds:  # the searches rely on that one
+                deadline.check()
+            outcome = reduction(form)
+        except deadline.Overdue:
+            return False
         if outcome is None:
             return False
         form, step = outcome

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
+from distbb import deadline
 from distbb.presolve.intervals import activity, is_binary, row_sums, scaled_range
 from distbb.presolve.semicontinuous import widened
 from distbb.presolve.steps import Reduced
@@ -70,6 +71,7 @@ def recognise_complementarity(form: StandardForm) -> Reduced:
     found: list[tuple[_Affine, _Affine]] = []
     kept = np.ones(form.m, bool)
     for row in np.flatnonzero((products > 0) & (np.diff(rows.indptr) <= 2 * products + 1)):
+        deadline.check()
         entries = slice(rows.indptr[row], rows.indptr[row + 1])
         columns, weights = rows.indices[entries], rows.data[entries]
         pairs = form.pairs[columns[columns >= form.n] - form.n]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from distbb import deadline
 from distbb.presolve.bounds import solve_for, with_bounds
 from distbb.presolve.intervals import in_sos
 from distbb.presolve.steps import Reduced
@@ -25,6 +26,7 @@ def aggregate_doubletons(form: StandardForm) -> Reduced:
     pinned = in_sos(form)  # and, as the pass goes on, each variable that stands for another
     kept = np.ones(form.m, bool)
     for row in doubles:
+        deadline.check()
         entries = slice(rows.indptr[row], rows.indptr[row + 1])
         terms = sorted(
             zip(rows.indices[entries], rows.data[entries], strict=True),

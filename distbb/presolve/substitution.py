@@ -77,7 +77,7 @@ def substitute(
         row_lower,
         row_upper,
         tuple(Sos(group.kind, place[group.variables]) for group in form.sos),
-        tuple(form.names[j] for j in kept) if form.names else (),
+        tuple(map(form.names.__getitem__, kept.tolist())) if form.names else (),
     )
     return drop_unused_pairs(reduced), step
 

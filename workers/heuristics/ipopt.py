@@ -9,9 +9,13 @@ import numpy as np
 
 from cutpool.arrays import Floats, Ints
 from workers.heuristics.effort import Effort
+from workers.heuristics.fill import factorisation_seconds
 from workers.heuristics.sequential import ACCURACY, FAR
 from workers.heuristics.smooth import Subproblem
 
+MOST_TERMS = 1_000_000
+FACTORISATIONS = 6  # between two looks at the clock, when the inertia must be corrected
+OVERRUN = 0.3  # seconds
 OPTIONS = {
     "print_level": 0,
     "sb": "yes",  # no banner
@@ -35,6 +39,17 @@ def library() -> ModuleType | None:
     except (ImportError, OSError):
         return None
     return cyipopt
+
+
+def suits(problem: Subproblem, effort: Effort) -> bool:
+    """Whether an iteration is short beside the attempt's allowance and the time that is left."""
+    if problem.size > MOST_TERMS:
+        return False
+    entries, (row, column, _) = problem.starts[problem.m], problem.hessian_map
+    first = np.append(problem.n + problem.entry_row[:entries], row)
+    second = np.append(problem.entry_variable[:entries], column)
+    seconds = FACTORISATIONS * factorisation_seconds(problem.n + problem.m, first, second)
+    return seconds <= OVERRUN + min(effort.allowance, effort.context.time_left()) / 2
 
 
 class Callbacks:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import importlib
+
 import numpy as np
 
 from cutpool.arrays import Floats
@@ -11,7 +13,11 @@ from workers.heuristics.sequential import linear_optimum, project, sequential_lp
 from workers.heuristics.smooth import Subproblem
 
 NEARLY_FEASIBLE = 1e-2  # a point that misses by more is not worth projecting
-LARGEST_FOR_IPOPT = 1_000_000  # terms; one factorisation, which cannot be stopped, grows too long
+
+
+def load_second_order() -> None:
+    if ipopt.library() is None:
+        importlib.import_module("scipy.optimize")
 
 
 def descend(problem: Subproblem, x: Floats, effort: Effort, second_order: bool) -> Floats:
@@ -36,7 +42,7 @@ def _run_method(problem: Subproblem, x: Floats, effort: Effort, second_order: bo
         if slsqp.suits(problem):
             statistics["local_solves.scipy"] += 1
             return slsqp.quasi_newton(problem, x, effort)
-    elif second_order and problem.size <= LARGEST_FOR_IPOPT:
+    elif second_order and ipopt.suits(problem, effort):
         statistics["local_solves.ipopt"] += 1
         return ipopt.interior_point(problem, x, effort)
     statistics["local_solves.slp"] += 1

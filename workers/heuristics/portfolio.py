@@ -15,6 +15,7 @@ from workers.form import StandardForm
 from workers.heuristics import covers, neighbourhoods, starts
 from workers.heuristics.effort import Effort
 from workers.heuristics.linearised import open_products
+from workers.heuristics.local import load_second_order
 from workers.heuristics.neighbourhoods import Neighbourhood
 from workers.heuristics.toolkit import Guide, Toolkit, random_point
 from workers.heuristics.walk import walk
@@ -155,7 +156,9 @@ class Portfolio(Heuristic):
     def _run(self, move: Move, guide: Guide, context: Context) -> float:
         """Make one attempt, and return the seconds that it took."""
         earned = self._elapsed >= LOADING * (1 if context.best is None else 4)
-        self.kit.second_order = SECOND_ORDER if earned else 0.0
+        if earned and not self.kit.second_order and context.time_left() > 2 * LOADING:
+            load_second_order()  # here, so that no move is charged for it
+            self.kit.second_order = SECOND_ORDER
         allowance = min(move.allowance, 2 * SHORTEST + self._elapsed / 3)
         if not move.patient:
             allowance = SHORTEST + min(self._elapsed / 30, 5.0)
