@@ -15,6 +15,7 @@ from workers.protocol import Context, Expansion, Solution
 from workers.rays import find_ray
 
 STRICT = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
+FAR = 1e9  # the presolve of HiGHS goes wrong on such bounds, so they are first left out
 AGREEMENT = 1e-9  # a checked point this close to the bound, relatively, attains it
 
 
@@ -23,6 +24,14 @@ class MilpNode:
     lower: Floats
     upper: Floats
     strict: bool = False  # solve with tight tolerances, after the usual ones have failed
+
+    @property
+    def box(self) -> tuple[Floats, Floats]:
+        """What HiGHS is given."""
+        if self.strict:
+            return self.lower, self.upper
+        lower = np.where(self.lower <= -FAR, -np.inf, self.lower)
+        return lower, np.where(self.upper >= FAR, np.inf, self.upper)
 
 
 class MilpSearch:
@@ -61,7 +70,10 @@ class MilpSearch:
         solver = LinearSolver(mip_rel_gap=0.0, mip_abs_gap=0.0, **(STRICT if node.strict else {}))
         integer = form.integer & (node.lower < node.upper)
         sides = form.row_lower, form.row_upper
-        solver.load(cost, (node.lower, node.upper), form.rows, sides, integer)
+        ends = np.abs(np.concatenate(node.box))
+        if (ends[np.isfinite(ends)] >= FAR).any():
+            solver.configure(presolve="off")
+        solver.load(cost, node.box, form.rows, sides, integer)
         return solver
 
     def _optimise(self, node: MilpNode, context: Context) -> tuple[Status, float, Floats | None]:
@@ -107,8 +119,8 @@ class MilpSearch:
 
     def _is_open(self, node: MilpNode) -> bool:
         """Whether the box alone leaves the objective unbounded."""
-        cost = self.form.cost
-        return bool(np.isinf(node.lower[cost > 0]).any() or np.isinf(node.upper[cost < 0]).any())
+        cost, (lower, upper) = self.form.cost, node.box
+        return bool(np.isinf(lower[cost > 0]).any() or np.isinf(upper[cost < 0]).any())
 
     def _settle_unbounded(self, node: MilpNode, context: Context) -> Expansion[MilpNode]:
         """HiGHS may not tell infeasible from unbounded: look for a point, and then for a ray."""
@@ -131,7 +143,7 @@ class MilpSearch:
     def _repair(self, node: MilpNode, bound: float, x: Floats | None) -> Expansion[MilpNode]:
         """Branch on the integer whose rounding moves the rows most, or else solve more strictly."""
         form = self.form
-        if x is not None:
+        if x is not None and ((x > node.lower - 0.5) & (x < node.upper + 0.5)).all():
             reach = abs(form.rows).sum(axis=0) + np.abs(form.cost)
             leak = np.abs(x - np.round(x)) * reach * (form.integer & (node.lower < node.upper))
             if leak.max() > 0:

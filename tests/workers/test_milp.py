@@ -91,3 +91,13 @@ def test_an_incumbent_is_a_cutoff(known):
     context.submit(Solution(known, np.array([-known / 3, 0.0])))
     assert solve(program, context) == pytest.approx((-10, -10), rel=2e-4)
     assert math.isclose(solve(program, context)[1], -10, rel_tol=2e-4)
+
+
+@pytest.mark.parametrize("huge", [1e9, 1e12, 1e15])
+@pytest.mark.parametrize("integer", [["k"], ["k", "x"]])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_huge_bound_that_binds_is_kept(huge, integer, sign):
+    rows = [(-INF, {"y": 1, "x": -1, "k": -1}, 0.5), (-INF, {"k": 2, "y": 1e-20}, 7)]
+    bounds = {"x": (0, huge), "y": (0, INF), "k": (0, huge)}
+    program = build({"y": -sign}, rows, bounds, integer, maximize=sign < 0)
+    assert solve(program) == pytest.approx((-sign * huge, -sign * huge), rel=2e-4)

@@ -28,6 +28,7 @@ _OPTIONS = {
     "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights cost more than a warm solve
 }
 _FIRST_SLICE = 3000  # iterations between looks at the clock and the news
+_SETUP_SECONDS = 2.5e-7  # for each unit of size, before HiGHS first looks at its clock
 _AS_INFINITE = 1e14
 
 
@@ -169,6 +170,8 @@ class Simplex:
     def _run(self, context: Context, iterations: float, stop: Callable[[], bool]) -> _Status:
         highs, step = self._highs, _FIRST_SLICE
         size = len(self.rows.values) + 5 * len(self.duals)
+        if _SETUP_SECONDS * size > context.time_left() + 0.3:
+            return _Status.kTimeLimit
         # Past this many iterations the method is cycling.
         left = min(iterations, 20_000 + 30 * (len(self.duals) + len(self.cost)))
         while True:
@@ -252,11 +255,12 @@ def _dual_bound(
         side = lower[j] if reduced[j] > 0 else upper[j]
         # The error of the duals, which must never pass for a small cost of the column's own.
         noise = min(1e-14 * largest, 1e-6 * abs(cost[j]) if cost[j] else np.inf)
-        if np.isfinite(side):
+        unbounded = (-side if reduced[j] > 0 else side) >= _AS_INFINITE
+        if unbounded and abs(reduced[j]) <= 1e-10 * weight[j] + noise:
+            reduced[j] = 0.0  # an unbounded column's reduced cost can only vanish up to rounding
+        elif np.isfinite(side):
             bound += reduced[j] * side
             magnitude += abs(side * reduced[j]) + weight[j] * min(abs(lower[j]), abs(upper[j]))
-        elif abs(reduced[j]) <= 1e-10 * weight[j] + noise:
-            reduced[j] = 0.0  # an unbounded column's reduced cost can only vanish up to rounding
         else:
             bound = -np.inf
     return bound - 2e-15 * magnitude, reduced
