@@ -56,10 +56,10 @@ class SmallLp:
 
 def combine(rows: Polyhedron, multipliers: Floats) -> tuple[Floats, float]:
     """The weighted sum of rows over w >= 0, weakened by its rounding error."""
-    used = rows.take(multipliers > 0)
-    weights = multipliers[multipliers > 0]
-    row = weights @ used.matrix - ROUNDING * (weights @ abs(used.matrix))
-    return row, float(weights @ used.rhs + ROUNDING * (weights @ np.abs(used.rhs)))
+    weights = np.maximum(multipliers, 0)
+    row, size = rows.summed(weights)
+    limit = weights @ rows.rhs + ROUNDING * (weights @ np.abs(rows.rhs))
+    return row - ROUNDING * size, float(limit)
 
 
 class Ranges:
@@ -80,7 +80,7 @@ class Ranges:
             return by_box
         row, rhs = combine(self.polyhedron, solved[1])
         residual, bounded = np.maximum(c - row, 0), np.isfinite(self._ceiling)
-        noise = 10 * ROUNDING * (solved[1] @ abs(self.polyhedron.matrix))
+        noise = 10 * ROUNDING * self.polyhedron.summed(solved[1])[1]
         if (residual > noise)[~bounded].any():
             return by_box
         return min(by_box, rhs + float(residual[bounded].sum()))
@@ -140,10 +140,16 @@ class CutGenerator:
         """The LP's rows, over (y, s, d), for the rows of each term."""
         one, other = terms
         rhs = np.concatenate([-one.rhs, other.rhs])
-        extra = sparse.csr_array(np.column_stack([rhs, -np.ones(len(rhs))]))
-        signed = sparse.vstack([one.matrix, -other.matrix], format="csr")
+        left, right, width = one.matrix, other.matrix, len(self._at)
+        starts = np.concatenate([left.indptr, left.nnz + right.indptr[1:]])
+        ends = np.repeat(starts[1:], 2)  # each row gains a term in s and one in d
+        extra = np.column_stack([rhs, -np.ones(len(rhs))]).ravel()
+        values = np.insert(np.concatenate([left.data, -right.data]), ends, extra)
+        columns = np.concatenate([left.indices, right.indices])
+        columns = np.insert(columns, ends, np.tile([width, width + 1], len(rhs)))
+        rows = values, columns, starts + 2 * np.arange(len(starts))
         limits = np.concatenate([np.zeros(len(one.rhs)), other.rhs - other.matrix @ self._at])
-        return Polyhedron(sparse.hstack([signed, extra], format="csr"), limits)
+        return Polyhedron(sparse.csr_array(rows, shape=(len(rhs), width + 2)), limits)
 
     def _bring_in(self, chosen: Bools) -> None:
         self._position[chosen] = self._add(self._shared_rows.take(chosen))

@@ -119,5 +119,7 @@ class Disjunctive(LiftAndProject):
 
 
 def _term(*rows: tuple[Floats, float]) -> Polyhedron:
-    matrix, rhs = zip(*rows, strict=True)
-    return Polyhedron(sparse.csr_array(np.array(matrix)), np.array(rhs))
+    matrix, rhs = map(np.array, zip(*rows, strict=True))
+    row, column = np.nonzero(matrix)
+    terms = matrix[row, column], column, np.searchsorted(row, np.arange(len(rhs) + 1))
+    return Polyhedron(sparse.csr_array(terms, shape=matrix.shape), rhs)

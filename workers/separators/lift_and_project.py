@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 from cutpool.arrays import Floats
 from cutpool.cuts import Cuts, Family, Scope
@@ -12,7 +13,8 @@ from workers.protocol import Context
 from workers.separators.cglp import CutGenerator, Disjunction
 from workers.separators.outer import OuterApproximation
 
-MOST_DISJUNCTIONS = 20  # tried in a round: each costs an LP twice the size of the relaxation
+# Tried in a round: each costs an LP twice the size of the relaxation.
+DISJUNCTIONS_AT_ROOT, DISJUNCTIONS_BELOW = 20, 5
 
 
 class LiftAndProject(Separator):
@@ -56,7 +58,8 @@ class LiftAndProject(Separator):
         scope = Scope.LOCAL if point.depth else Scope.GLOBAL  # the root's box holds everywhere
         found = []
         inequalities = self.inequalities(point, outer, at, context)
-        for _, inequality in zip(range(min(limit, MOST_DISJUNCTIONS)), inequalities, strict=False):
+        most = DISJUNCTIONS_BELOW if point.depth else DISJUNCTIONS_AT_ROOT
+        for inequality in islice(inequalities, min(limit, most)):
             if inequality is not None:
                 found.append(outer.coordinates.cut(*inequality, at, self.family, scope))
             if context.should_stop():

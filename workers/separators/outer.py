@@ -37,8 +37,22 @@ class Polyhedron:
         matrix = sparse.vstack([part.matrix for part in parts], format="csr")
         return Polyhedron(matrix, np.concatenate([part.rhs for part in parts]))
 
+    @cached_property
+    def row_of_term(self) -> Ints:
+        return np.repeat(np.arange(len(self.rhs)), np.diff(self.matrix.indptr))
+
     def take(self, rows: Bools) -> Polyhedron:
-        return Polyhedron(self.matrix[rows], self.rhs[rows])
+        matrix, kept = self.matrix, rows[self.row_of_term]
+        starts = np.append(0, np.cumsum(np.diff(matrix.indptr)[rows]))
+        terms = matrix.data[kept], matrix.indices[kept], starts
+        shape = len(starts) - 1, matrix.shape[1]
+        return Polyhedron(sparse.csr_array(terms, shape=shape), self.rhs[rows])
+
+    def summed(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The weighted sum of the rows, and that of their absolute values."""
+        columns, width = self.matrix.indices, self.matrix.shape[1]
+        terms = weights[self.row_of_term] * self.matrix.data
+        return np.bincount(columns, terms, width), np.bincount(columns, np.abs(terms), width)
 
     def normalised(self) -> Polyhedron:
         """Each row divided by its 1-norm, without those that are empty or have no finite limit."""
