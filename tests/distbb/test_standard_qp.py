@@ -11,11 +11,13 @@ from scipy import sparse
 import distbb
 from distbb import cliques
 from distbb.cli import main
+from distbb.formats.dense import simplex_program
 from distbb.generators import generate
 from distbb.generators.simplex import TYPES
 from distbb.presolve import presolve
 from tests.standard_qps import KINDS, clique_number, least_on_simplex, random_graph, random_matrix
 from workers.simplex.structure import find_standard_qp
+from workers.simplex.support import SupportSearch
 
 RING = np.roll(np.eye(5), 1, axis=0)
 HORN = 1 - 2 * (RING + RING.T)
@@ -49,6 +51,55 @@ def test_every_method_agrees_with_enumeration(method):
         assert result.status == "optimal"
         assert sign * result.objective == pytest.approx(optimum, rel=2e-4, abs=2e-5)
         assert sign * result.bound <= optimum + 1e-8
+
+
+@pytest.mark.parametrize("kind", ["normal", "convex"])
+@pytest.mark.parametrize("spelling", ["objvar", "two sides", "repeated row", "slack"])
+def test_the_structure_is_found_however_it_is_spelt(spelling, kind, tmp_path):
+    matrix, n = random_matrix(kind, 9, np.random.default_rng(3)), 9
+    terms = (f"{matrix[i, j]:+.17g} x{i} * x{j}" for i, j in np.ndindex(n, n))
+    square, total = f"[ {' '.join(terms)} ]", " + ".join(f"x{i}" for i in range(n))
+    rows = {
+        "objvar": f"{total} = 1\n -2 t + {square} = 0\nBounds\n t free",
+        "two sides": f"{total} <= 1\n {total} >= 1",
+        "repeated row": f"{total} = 1\n {total} <= 3",
+        "slack": f"{total} + s = 1",
+    }
+    objective, path = "t" if spelling == "objvar" else f"{square} / 2", tmp_path / "model.lp"
+    path.write_text(f"Minimize\n {objective}\nSubject To\n {rows[spelling]}\nEnd\n")
+    result, optimum = distbb.solve(path, workers=1), least_on_simplex(matrix) / 2
+    assert (result.status, result.method) == ("optimal", "support")
+    expected = min(optimum, 0) if spelling == "slack" else optimum
+    assert result.objective == pytest.approx(expected, rel=2e-4, abs=2e-6)
+
+
+def test_binding_upper_bounds_leave_only_the_cuts():
+    n, cap = 7, 0.3
+    matrix, optimum = random_matrix("dominant", n, np.random.default_rng(0)), np.inf
+    for states in itertools.product([0.0, cap, np.nan], repeat=n):  # the stationary point of a face
+        x, free = np.nan_to_num(states), np.isnan(states)
+        if free.any():
+            system = np.pad(matrix[np.ix_(free, free)], (0, 1), constant_values=1.0)
+            system[-1, -1] = 0.0
+            x[free] = np.linalg.solve(system, np.append(-matrix[free] @ x, 1 - x.sum()))[:-1]
+            optimum = min(optimum, x @ matrix @ x if 0 <= x.min() <= x.max() <= cap else np.inf)
+    model = distbb.Model.from_arrays(2 * matrix, lb=0, ub=cap, A_eq=np.ones(n), b_eq=1)
+    result = distbb.solve(model, method="lp", workers=1)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(optimum, rel=2e-4)
+    assert result.statistics["pool.graphs"] > 0
+    with pytest.raises(distbb.InputError, match="implies their upper bounds"):
+        distbb.solve(model, method="support", workers=1)
+
+
+def test_a_stopped_support_search_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(SupportSearch.__init__, "__defaults__", (1,))
+    monkeypatch.setattr(SupportSearch, "_too_many", lambda *_: False)
+    matrix = random_matrix("dominant", 10, np.random.default_rng(3))
+    stopped = distbb.solve(simplex_program(matrix), node_limit=2, checkpoint=tmp_path, workers=1)
+    result = distbb.resume(tmp_path, workers=1)
+    assert (stopped.status, result.status) == ("node_limit", "optimal")
+    assert result.objective == pytest.approx(least_on_simplex(matrix), rel=2e-4)
 
 
 @pytest.mark.parametrize("cuts", ["projected-rlt,hybrid", "rlt,graph-pool,msc", "rlt,pooled-gmsc"])

@@ -33,6 +33,7 @@ class SimplexSeparator(Separator):
     def __init__(self, form: StandardForm) -> None:
         super().__init__(form)
         self._knapsacks = find_knapsacks(form)
+        self._misses = 0  # rounds in a row without a cut
 
     def applies(self) -> bool:
         return bool(self._knapsacks)
@@ -41,8 +42,10 @@ class SimplexSeparator(Separator):
         frames = (frame_of(knapsack, point, self.transform) for knapsack in self._knapsacks)
         hopeful = [frame for frame in frames if frame is not None and _overstates(frame)]
         found = [cut for frame in hopeful for cut in self.find(frame, context, exact=False)]
-        if not found and self.exact and point.depth == 0:
+        # While other families go on finding cuts, only misses 0, 1, 2, 4, 8... are looked into.
+        if not found and self.exact and point.depth == 0 and self._misses.bit_count() <= 1:
             found = [cut for frame in hopeful for cut in self.find(frame, context, exact=True)]
+        self._misses = 0 if found else self._misses + 1
         return Cuts.join(found[:limit])
 
     def find(self, frame: Frame, context: Context, exact: bool) -> list[Cuts]:

@@ -51,6 +51,8 @@ SEPARATORS = {
 
 FEW_FACTORS, MOST_FACTORS = 12, 50  # variables in products
 FEW_NEW_PRODUCTS = 60
+MANY_INTEGERS = 80  # with fewer, branching is quicker than rounding cuts
+SMALL_LP, MODERATE_LP = 400, 5000  # columns and rows together
 
 
 def _has_small_blocks(form: StandardForm) -> bool:
@@ -70,6 +72,17 @@ def _has_small_blocks(form: StandardForm) -> bool:
 
 FEW_KNAPSACKS = 20  # rows; covers are sought row by row, for each fractional factor
 
+
+def _has_many_integers(form: StandardForm) -> bool:
+    constrained = (form.integer & form.in_constraint).sum()
+    return bool(constrained >= MANY_INTEGERS) and len(form.cost) + form.m <= MODERATE_LP
+
+
+def _is_small_with_squares(form: StandardForm) -> bool:
+    squared = form.pairs[form.pairs[:, 0] == form.pairs[:, 1], 0]
+    return form.m > 0 and len(form.cost) + form.m <= SMALL_LP and not form.integer[squared].all()
+
+
 # What `auto` tries with each relaxation ("lp" or "sdp"), if the separator then `applies`. The rule
 # comes first so that a model pays no import for a family that it cannot use.
 AUTO: dict[str, Callable[[StandardForm, str], bool]] = {
@@ -79,9 +92,22 @@ AUTO: dict[str, Callable[[StandardForm, str], bool]] = {
     "triangle": lambda form, relaxation: relaxation == "sdp",
     "pentagonal": lambda form, relaxation: relaxation == "sdp",
     "cover": lambda form, relaxation: 0 < form.m <= FEW_KNAPSACKS and bool(form.integer.all()),
+    "pooled-gmsc": lambda form, relaxation: relaxation == "lp" and _has_crowded_row(form),
     "odd-cycle": lambda form, relaxation: relaxation == "lp",
     "eigenvector": lambda form, relaxation: relaxation == "lp" and _has_small_blocks(form),
 }
+
+
+def _has_crowded_row(form: StandardForm) -> bool:
+    from workers.simplex.frames import has_crowded_row
+
+    return has_crowded_row(form)
+
+
+# What it adds to the LP in the root's first rounds; below, these cost more time than they save.
+AT_ROOT = dict.fromkeys(["mir", "gomory", "implied"], _has_many_integers)
+# What it tries on the LP once a tree has grown large, on the products that are lifted by then.
+IN_LARGE_TREES = {"disjunctive": _is_small_with_squares}
 
 
 def make_separator(name: str, form: StandardForm) -> Separator:

@@ -20,6 +20,7 @@ from workers.tolerances import ROUNDING
 
 MOST_ROWS = 40
 MOST_VERTICES = 300  # a cut has a term for about a quarter of their pairs
+CROWD = 6  # continuous variables of a row, from which on `auto` tries these cuts
 LEAST_ROOM = 1e-5  # of b - a'o, relative to the terms that cancel in it
 
 
@@ -73,6 +74,19 @@ def find_knapsacks(form: StandardForm) -> list[Knapsack]:
                 (inside.nnz, Knapsack(row, variables, weights, capacity, is_vertex, attraction))
             )
     return [side for _, side in sorted(found, key=lambda pair: -pair[0])[:MOST_ROWS]]
+
+
+def has_crowded_row(form: StandardForm) -> bool:
+    """Whether the objective multiplies most pairs of some row's many continuous variables."""
+    priced = form.pairs[(form.cost[form.n :] != 0) & ~form.integer[form.pairs].any(axis=1)]
+    if len(priced) < CROWD * (CROWD - 1) // 4:
+        return False
+    for side in find_knapsacks(form):
+        continuous = ~form.integer[side.vertices]
+        size, inside = continuous.sum(), side.attraction[np.ix_(continuous, continuous)]
+        if size >= CROWD and 4 * np.count_nonzero(np.triu(inside, 1)) > size * (size - 1):
+            return True
+    return False
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
 """Finds the side M of a complete bipartite graph whose cut is violated.
 
 With z the indicator of M, the violation is a quadratic function of z: problems 20 and 21 of
-Bonami, Lodi, Schweiger and Tramontani. A tabu search goes first, and our own search after it.
+Bonami, Lodi, Schweiger and Tramontani. A tabu search goes first. After it, the sides are
+enumerated where they are few, and otherwise go to our own search.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from workers.tolerances import Gap
 
 LEAST_VIOLATION = 2e-5
 STARTS = 8
+ENUMERATED_VERTICES = 21  # a table of a million values
 
 
 def violations(frame: Frame, sides: Bools, tangent: bool) -> Floats:
@@ -37,9 +39,12 @@ def by_local_search(frame: Frame, tangent: bool, context: Context) -> Bools:
 
 def by_exact_search(frame: Frame, tangent: bool, context: Context, nodes: float) -> Bools:
     """The most violated side, if any is violated and the search ends within the node limit."""
+    matrix, linear = _objective(frame, tangent)
+    context.statistics["simplex.exact_separations"] += 1
+    if len(linear) <= ENUMERATED_VERTICES:
+        return _completed(frame, _enumerate(matrix, linear)[None], tangent)
     from workers.quadratic import QuadraticSearch, Settings
 
-    matrix, linear = _objective(frame, tangent)
     n, scale = len(linear), 1 / LEAST_VIOLATION
     form = StandardForm.from_objective(
         -2 * scale * matrix, -scale * linear, np.zeros(n), np.ones(n), np.ones(n, bool)
@@ -47,7 +52,6 @@ def by_exact_search(frame: Frame, tangent: bool, context: Context, nodes: float)
     inner = SoloContext(Gap(1e-6, 0.5), stop=context.should_stop, deterministic=True)
     inner.submit(Solution(-0.5 if tangent else -0.5 - scale / 4, np.zeros(n)))
     search_alone(QuadraticSearch(form, Settings(method="sdp", cuts=("triangle",))), inner, nodes)
-    context.statistics["simplex.exact_separations"] += 1
     assert inner.best is not None
     return _completed(frame, inner.best.x[None] > 0.5, tangent)
 
@@ -60,6 +64,19 @@ def _objective(frame: Frame, tangent: bool) -> tuple[Floats, Floats]:
         matrix, linear = matrix + np.outer(y, y), linear + y * y - y
         np.fill_diagonal(matrix, 0.0)
     return matrix, linear
+
+
+def _enumerate(matrix: Floats, linear: Floats) -> Bools:
+    """The z that maximises z'Az + c'z, from a table with one half of z along each axis."""
+    halves = np.array_split(np.arange(len(linear)), 2)
+    sides = [(np.arange(2 ** len(half))[:, None] >> np.arange(len(half))) & 1 for half in halves]
+    first, second = (
+        ((z @ matrix[np.ix_(half, half)] + linear[half]) * z).sum(axis=1)
+        for z, half in zip(sides, halves, strict=True)
+    )
+    table = 2 * sides[0] @ matrix[np.ix_(*halves)] @ sides[1].T + first[:, None] + second
+    i, j = divmod(int(table.argmax()), len(second))
+    return np.append(sides[0][i], sides[1][j]) > 0
 
 
 def _completed(frame: Frame, partial: Bools, tangent: bool) -> Bools:

@@ -83,7 +83,9 @@ def first_frame(point):
 
 
 @pytest.mark.parametrize("tangent", [False, True])
-def test_exact_separation_finds_the_most_violated_partition(tangent):
+@pytest.mark.parametrize("enumerated", [0, 8])
+def test_exact_separation_finds_the_most_violated_partition(tangent, enumerated, monkeypatch):
+    monkeypatch.setattr(partitions, "ENUMERATED_VERTICES", enumerated)
     rng, violated = np.random.default_rng(0), 0
     sides = np.array(list(itertools.product([False, True], repeat=8)))
     for diagonal in (0, 0, 0.5, 8):
