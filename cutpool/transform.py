@@ -14,7 +14,7 @@ from cutpool.arrays import Bools, Floats, Ints
 from cutpool.compiled import kernel
 from cutpool.cuts import Cuts, Scope
 
-MIN_WIDTH = 1e-9  # as in workers.tolerances: a narrower interval is treated as a point
+MIN_WIDTH = 1e-9  # a narrower interval is treated as a point
 _ROUNDING = 1e-14
 EVERY_PRODUCT = np.zeros(0, np.int64)
 

@@ -56,10 +56,13 @@ class Workbench:
         self.debug = None if known is None else DebugSolution(form, known, self.at_a_bound)
         # Holds for whatever has been cut from the current node for being no better than the cutoff.
         self.discarded = math.inf
+        self._threshold = math.inf, math.inf  # a cutoff, and its threshold
 
     def threshold(self, context: Context) -> float:
         """A relaxation that reaches this prunes its node."""
-        return self.lattice.threshold(context.cutoff)
+        if context.cutoff != self._threshold[0]:
+            self._threshold = context.cutoff, self.lattice.threshold(context.cutoff)
+        return self._threshold[1]
 
     def two_valued(self, lower: Floats, upper: Floats) -> Bools:
         return self.at_a_bound | (self.form.integer & (upper - lower == 1))

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from cutpool.cuts import NO_CUTS, Cuts
+from cutpool.cuts import Cuts
 from workers.branching.custom import custom_split
 from workers.branching.reliability import Child, Reliability
 from workers.plugins import RelaxedPoint
@@ -20,15 +20,12 @@ from workers.quadratic.unbounded import Unbounded
 from workers.relaxations.lp import LpRelaxation, LpStart
 from workers.relaxations.simplex import Ending
 
-L = dict(
-    root_rounds=60,
-    node_rounds=6,
-    root_share=0.005,
-    node_share=0.1,
-    passes=2,
-    root_passes=8,
-    trial=0.5,
-)
+# At the root, and below it:
+MOST_ROUNDS = 60, 6
+LEAST_SHARE = 0.005, 0.1  # of the gap, that a round of cuts must close not to count as poor
+MOST_POOR_ROUNDS = 3, 1
+MOST_PASSES = 8, 2  # of cutting and then tightening
+TRIAL_SHARE = 0.5  # strong branching's work, beside all other work
 FREE_TRIALS = 3e5  # work for strong branching before it has to be earned by other work
 
 
@@ -60,15 +57,10 @@ class LpExpander:
             ending = self._cut(ending, node.depth, context)
             if self._is_pruned(context):
                 return Expansion(self._bound)
-            point, duals, value, start = (
-                lp.point(node.depth, 0),
-                lp.simplex.duals,
-                lp.value,
-                lp.start(),
-            )
-            self._cutter.publish(
-                lp.cuts.take(lp.multipliers > 0) if len(lp.cuts) else NO_CUTS, context
-            )
+            point, start = lp.point(node.depth, 0), lp.start()
+            duals, value = lp.simplex.duals, lp.value
+            if len(lp.cuts):
+                self._cutter.publish(lp.cuts.take(lp.multipliers > 0), context)
             if attempt == 0 or node.depth == 0:
                 bench.improve(point, self._bound, context)
             if ending is Ending.UNBOUNDED:
@@ -82,11 +74,9 @@ class LpExpander:
                 inner = self._shrinker.shrink(box, ending, node.depth, attempt, context)
             if inner is None:
                 return Expansion(math.inf)
-            worthwhile, box = (
-                self._shrinker.is_worth_solving(box, inner, point.x, node.depth),
-                inner,
-            )
-            if not worthwhile or attempt + 1 >= (L["passes"] if node.depth else L["root_passes"]):
+            worthwhile = self._shrinker.is_worth_solving(box, inner, point.x, node.depth)
+            box = inner
+            if not worthwhile or attempt + 1 >= MOST_PASSES[node.depth > 0]:
                 break
         with timed("seconds.branching", context):
             return self._branch(node, box, point, duals, value, ending, start, context)
@@ -112,7 +102,7 @@ class LpExpander:
         bench, lp, cutter = self._bench, self._lp, self._cutter
         limit = min(max(50, lp.form.n), 500) * (1 if depth else 2)
         poor_rounds = 0
-        for round in range(L["node_rounds"] if depth else L["root_rounds"]):
+        for round in range(MOST_ROUNDS[depth > 0]):
             if (
                 ending is Ending.UNFINISHED
                 or self._is_pruned(context)
@@ -141,9 +131,9 @@ class LpExpander:
             ending = self._solve(context)
             share = self._share_closed(before, context)
             cutter.credit(share, lp.cuts.family[-added:], lp.multipliers[-added:])
-            poor = share < (L["node_share"] if depth else L["root_share"])
+            poor = share < LEAST_SHARE[depth > 0]
             poor_rounds = poor_rounds + 1 if poor and ending is not Ending.UNBOUNDED else 0
-            if poor_rounds >= (1 if depth else 3):
+            if poor_rounds >= MOST_POOR_ROUNDS[depth > 0]:
                 break
         return ending
 
@@ -214,9 +204,8 @@ class LpExpander:
         """A child's bound and value, from a few iterations."""
         bench, lp = self._bench, self._lp
         began = lp.simplex.work
-        if self._trial_work > FREE_TRIALS + L["trial"] * (
-            began - self._trial_work
-        ) or self._should_stop(context):
+        allowed = FREE_TRIALS + TRIAL_SHARE * (began - self._trial_work)
+        if self._trial_work > allowed or self._should_stop(context):
             return None
         inner = bench.propagate(*box, context)
         if inner is None:

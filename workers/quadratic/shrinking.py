@@ -14,7 +14,10 @@ from workers.relaxations.simplex import Ending
 from workers.tightening.ellipsoid import Ellipsoids
 from workers.tightening.optimisation import optimise_bounds
 
-S = dict(root=3e5, call=5e4, least=0.03, most=1.0, worth=0.2)
+ROOT_WORK, NODE_WORK = 5e5, 5e4  # for one pass over the bounds
+# Beside all other work, optimising bounds gets a share that grows with what it has removed.
+LEAST_SHARE, MOST_SHARE = 0.03, 1.0
+WORTH_SOLVING = 0.2  # the share of a width whose removal changes the LP enough
 
 
 class Shrinker:
@@ -46,12 +49,12 @@ class Shrinker:
             )
         if inner is None or ending is Ending.UNFINISHED or bench.is_box:
             return inner
-        allowed = min(S["least"] + 20 * self._merit**1.5, S["most"]) * (
+        allowed = min(LEAST_SHARE + 20 * self._merit**1.5, MOST_SHARE) * (
             lp.simplex.work - self._work
         )
         if depth and (attempt or self._work > allowed):
             return inner
-        return self._optimise(inner, S["call"] if depth else S["root"] / (1 + attempt), context)
+        return self._optimise(inner, NODE_WORK if depth else ROOT_WORK / (1 + attempt), context)
 
     def is_worth_solving(self, box: Box, inner: Box, x: Floats, depth: int) -> bool:
         """Whether the LP on the inner box is likely to be much better."""
@@ -60,7 +63,7 @@ class Shrinker:
         if ((x < inner[0] - 1e-6) | (x > inner[1] + 1e-6)).any():
             return True
         removed = _removed(box, inner)[self._factors]
-        return bool(removed.max(initial=0.0) > S["worth"] * (1 if depth else 0.5))
+        return bool(removed.max(initial=0.0) > WORTH_SOLVING * (1 if depth else 0.5))
 
     def _optimise(self, box: Box, budget: float, context: Context) -> Box | None:
         bench, lp = self._bench, self._lp

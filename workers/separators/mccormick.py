@@ -8,9 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from cutpool.arrays import Floats, Ints
-from cutpool.cuts import Cuts, Family, Scope
+from cutpool.cuts import NO_CUTS, Cuts, Family, Scope
 from workers.plugins import RelaxedPoint, Separator
 from workers.protocol import Context
+from workers.relaxations.envelopes import ALL_SIDES_UP_TO
 from workers.tolerances import MIN_WIDTH
 
 LEAST_VIOLATION = 2e-4
@@ -20,6 +21,8 @@ _COEFFICIENTS = np.array([[0, 0, -1], [-1, 0, 1], [1, 1, -1]], float)
 
 class McCormick(Separator):
     def separate(self, point: RelaxedPoint, limit: int, context: Context) -> Cuts:
+        if point.simplex is not None and len(point.form.pairs) <= ALL_SIDES_UP_TO:
+            return NO_CUTS
         kind, i, j, excess = _of_pairs(point) if point.full is None else _of_matrix(point)
         if len(excess) > limit:
             chosen = np.argpartition(excess, -limit)[-limit:]
