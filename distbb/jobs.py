@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distbb.checking import Check
+from distbb.enumerating import enumeration_plan, is_enumerated
 from distbb.errors import InputError
 from distbb.options import Options
 from distbb.planning import Plan, plan
@@ -78,4 +79,6 @@ def choose_plan(
         return Plan(Settled(None), "presolve", f"no point is feasible: {presolved.infeasible}")
     if presolved.form.n == 0:
         return Plan(Settled(presolved.verify(np.zeros(0))), "presolve", "no variable is left")
+    if is_enumerated(presolved.program, options):
+        return enumeration_plan(presolved)
     return plan(presolved.form, presolved.verify, options, debug_solution)

@@ -44,8 +44,8 @@ def plan(
         return Plan(
             MilpSearch(form, verify), "milp", "the model is linear, so HiGHS takes it whole"
         )
-    unguided = options.method == "auto" and options.cuts is None and not has_plugins
-    if unguided and debug_solution is None and (special := _combinatorial(form, verify)):
+    unguided = is_unguided(options) and debug_solution is None
+    if unguided and (special := _combinatorial(form, verify)):
         return special
 
     from workers.quadratic import QuadraticSearch, Settings
@@ -54,6 +54,12 @@ def plan(
     settings = Settings(options.method, options.cuts, *plugins, debug_solution)
     search = QuadraticSearch(form, settings, verify)
     return Plan(search, search.method, search.reason)
+
+
+def is_unguided(options: Options) -> bool:
+    """Whether the options leave the choice of a search wholly open."""
+    plugins = options.separators or options.heuristics or options.branching_rule
+    return options.method == "auto" and options.cuts is None and not plugins
 
 
 def _check_cuts(method: str, cuts: Sequence[str] | None) -> None:

@@ -140,7 +140,7 @@ def test_the_same_sequence_from_an_nl_file(tmp_path):
 @pytest.mark.parametrize("seed", range(16))
 def test_mixed_polynomial_programs_against_enumeration(seed):
     program = random_polynomial_program(seed, n=7, continuous=seed % 3, degree=3 + seed % 4)
-    expected, result = optimum(program), distbb.solve(program, workers=1)
+    expected, result = optimum(program), distbb.solve(program, method="lp", workers=1)
     if np.isinf(expected):
         assert result.status == "infeasible"
     else:
