@@ -14,11 +14,14 @@ from workers.form import StandardForm
 from workers.plugins import RelaxedPoint, Separator
 from workers.protocol import Context
 from workers.quadratic.settings import Settings
-from workers.separators.registry import AUTO, make_separator
+from workers.separators.registry import AT_ROOT, AUTO, IN_LARGE_TREES, make_separator
 
 LONGEST_REST = 200  # nodes
 # The share of a node's gap that a round of cuts should close, to be worth making at every node.
 QUICK_SHARE, SLOW_SHARE = 0.03, 0.2
+ROOT_ROUNDS = 15  # for the families that `auto` uses at the root alone
+LARGE_TREE = 400  # nodes
+COSTLY_REST = 25  # nodes, after a costly round that closed the whole gap
 # These complete a relaxation rather than strengthen it, so they are always on, and never rest.
 COMPLETING = ("tangent", "mccormick")
 
@@ -30,9 +33,13 @@ class _Source:
     merit: float = 1.0  # a running mean of the share of the gap that its cuts closed
     due: int = 0  # the node at which it runs next
     families: Ints | None = None  # of what it has just found
+    root_only: bool = False
+    costly: bool = False  # a call takes as long as several nodes
 
     def rest(self, node: int) -> None:
         wanted = SLOW_SHARE if self.separator.slow else QUICK_SHARE
+        if self.costly:
+            wanted = COSTLY_REST
         self.due = node + int(min(LONGEST_REST, wanted / max(self.merit, 1e-9)))
 
 
@@ -46,6 +53,13 @@ class Cutter:
             for name in dict.fromkeys([*COMPLETING, *names])
         ]
         sources += [_Source(make(form), True) for make in settings.separators]
+        self._form, self._later = form, []
+        if settings.cuts is None and relaxation == "lp":
+            early = [name for name, wanted in AT_ROOT.items() if wanted(form)]
+            sources += [
+                _Source(make_separator(name, form), False, root_only=True) for name in early
+            ]
+            self._later = [name for name, wanted in IN_LARGE_TREES.items() if wanted(form)]
         self._sources = [source for source in sources if source.separator.applies()]
         self._node = 0
 
@@ -55,6 +69,11 @@ class Cutter:
 
     def next_node(self) -> None:
         self._node += 1
+        if self._node == LARGE_TREE:
+            made = (make_separator(name, self._form) for name in self._later)
+            self._sources += [
+                _Source(s, False, merit=0.3, costly=True) for s in made if s.applies()
+            ]
 
     def separate(
         self, point: RelaxedPoint, limit: int, context: Context, slow: bool = False
@@ -63,6 +82,7 @@ class Cutter:
         found = []
         for source in self._sources:
             resting = point.depth > 0 and source.due > self._node and not source.essential
+            resting |= source.root_only and (point.depth > 0 or point.round >= ROOT_ROUNDS)
             if source.separator.slow != slow or resting:
                 continue
             cuts = source.separator.separate(point, limit, context)
