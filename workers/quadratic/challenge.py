@@ -15,7 +15,8 @@ from workers.quadratic.bench import Box
 from workers.quadratic.node import Node
 
 LARGEST = 150  # variables
-SDP_ROOT_ITERATIONS, LP_ROOT_WORK = 2000, 3e6
+SDP_ROOT_ITERATIONS = 2000
+LP_ROOT_WORK, LP_WORK_PER_PRODUCT = 3e5, 2e3
 # The SDP's nodes cost several times the LP's, so it must leave a much smaller gap.
 SDP_WINS_BELOW, LP_WINS_BELOW = 0.25, 1.2
 
@@ -27,7 +28,8 @@ def sdp_work(size: int, iterations: float) -> float:
 
 class Challenge:
     def __init__(self, form: StandardForm, method: str) -> None:
-        self._size = form.n
+        self._sdp_price = sdp_work(form.n, SDP_ROOT_ITERATIONS)
+        self._lp_price = LP_ROOT_WORK + LP_WORK_PER_PRODUCT * len(form.pairs)
         self._open = method == "auto" and form.n <= LARGEST and not form.sos and len(form.pairs) > 1
         self.root: Node | None = None  # the box of the root's children, with the root's bound
         self.bound = -math.inf  # the challenger's, which holds for every node
@@ -44,9 +46,7 @@ class Challenge:
         root = self.root
         if root is None or not self._open or not math.isfinite(threshold):
             return None
-        if work < (
-            LP_ROOT_WORK if root.semidefinite else sdp_work(self._size, SDP_ROOT_ITERATIONS)
-        ):
+        if work < (self._lp_price if root.semidefinite else self._sdp_price):
             return None
         self._open = False
         return root.lower, root.upper

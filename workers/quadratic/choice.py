@@ -9,12 +9,13 @@ from workers.form import StandardForm
 LARGEST_SDP = 320  # variables; beyond this an iteration costs more than an LP
 LARGEST_FORCED_SDP = 3000  # beyond this its matrices do not fit in memory
 SMALLEST_SDP = 10
-DENSE_DEGREE = 8.0  # products for each variable
-SMALL, SMALL_DENSE_DEGREE = 50, 3.0  # with rows, and continuous: the SDP's RLT cuts are complete
-# A 0-1 problem with few rows has so weak an LP that the SDP pays sooner, and for longer.
-FEW_ROWS = 10
+# The degree is the number of products for each variable. The SDP pays from these:
+DENSE_DEGREE = 8.0
+DENSE_BOX_DEGREE = 11.0
 DENSE_QUBO_DEGREE = 5.0  # above a planar grid's, which odd cycles solve at the root
-LARGEST_BINARY_SDP, LARGE_BINARY_DEGREE = 1000, 20.0
+SMALL, SMALL_QP_DEGREE = 50, 3.0  # a small QP with linear rows: the SDP has every RLT cut
+# With few rows the LP is so weak that the SDP pays for longer.
+FEW_ROWS, LARGEST_WITH_FEW_ROWS, LARGE_DEGREE = 10, 1000, 20.0
 
 
 def choose_relaxation(form: StandardForm, method: str) -> tuple[str, str]:
@@ -26,15 +27,24 @@ def choose_relaxation(form: StandardForm, method: str) -> tuple[str, str]:
     lifted = int(form.in_product.sum())
     degree = 2 * int((form.pairs[:, 0] != form.pairs[:, 1]).sum()) / max(lifted, 1)
     density = f"a variable in a product meets {degree:.3g} others on average"
-    binary = form.m <= FEW_ROWS and (form.integer & (form.upper - form.lower <= 1)).all()
-    least = DENSE_QUBO_DEGREE if binary and not form.m and form.n <= LARGEST_SDP else DENSE_DEGREE
-    if form.m and form.n <= SMALL and not form.integer.any():
-        least = SMALL_DENSE_DEGREE
-    largest = LARGEST_BINARY_SDP if binary and degree >= LARGE_BINARY_DEGREE else LARGEST_SDP
-    if degree < least or lifted < SMALLEST_SDP:
+    binary = bool((form.integer & (form.upper - form.lower <= 1)).all())
+    few_rows = form.m <= (FEW_ROWS if binary else 0)
+    largest = LARGEST_WITH_FEW_ROWS if few_rows and degree >= LARGE_DEGREE else LARGEST_SDP
+    if degree < _least_degree(form, binary) or lifted < SMALLEST_SDP:
         return "lp", f"the products are few ({density})"
     if form.n > largest or 2 * lifted < form.n:
         return "lp", f"the products are dense ({density}), but the SDP would be too large"
     if form.sos or not np.isfinite(form.upper - form.lower).all():
         return "lp", "the products are dense, but there are SOS or unbounded variables"
     return "sdp", f"the products are dense ({density})"
+
+
+def _least_degree(form: StandardForm, binary: bool) -> float:
+    continuous = not form.integer.any()
+    if not form.m and binary and form.n <= LARGEST_SDP:
+        return DENSE_QUBO_DEGREE
+    if not form.m and continuous:
+        return DENSE_BOX_DEGREE
+    if continuous and form.n <= SMALL and not form.is_quadratic_row.any():
+        return SMALL_QP_DEGREE
+    return DENSE_DEGREE
