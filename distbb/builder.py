@@ -164,6 +164,7 @@ class Builder:
         product = second != ABSENT
         first, second = first[product], second[product]
         keys = np.minimum(first, second).astype(np.int64) * n + np.maximum(first, second)
+        place: Ints
         keys, place = np.unique(keys, return_inverse=True)
         monomials = np.column_stack(np.divmod(keys, max(n, 1)))
         if self._higher:

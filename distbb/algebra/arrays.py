@@ -102,10 +102,12 @@ class Expressions(Operand):
         return total / (self.size / getattr(total, "size", 1))
 
     def sum(self, axis: Any = None, keepdims: bool = False) -> Any:
-        return _wrapped(self.items.sum(axis, keepdims=keepdims, initial=as_expression(0)))
+        zero: Any = as_expression(0)
+        return _wrapped(self.items.sum(axis, keepdims=keepdims, initial=zero))
 
     def prod(self, axis: Any = None, keepdims: bool = False) -> Any:
-        return _wrapped(self.items.prod(axis, keepdims=keepdims, initial=as_expression(1)))
+        one: Any = as_expression(1)
+        return _wrapped(self.items.prod(axis, keepdims=keepdims, initial=one))
 
     def between(self, lower: Any, upper: Any) -> Constraints:
         """The constraints lower <= self <= upper."""

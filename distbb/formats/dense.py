@@ -138,5 +138,5 @@ def write_boxqp(program: Program) -> bytes:
     ):
         if misfit:
             raise InputError(f"the boxqp format cannot hold {what}; write an .lp file")
-    rows = [[program.n], program.cost[: program.n], *dense_hessian(program)]
+    rows = [np.array([program.n]), program.cost[: program.n], *dense_hessian(program)]
     return "".join(" ".join(map(spelled, row)) + "\n" for row in rows).encode()

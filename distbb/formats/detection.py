@@ -79,13 +79,13 @@ def _text_format(source: Source) -> str:
         if is_boxqp_name:
             raise
         raise InputError(f"the format is not recognised ({error}); pass --format") from None
-    format = _table_format(table)
-    if format is None and not is_boxqp_name:
+    shown = _table_format(table)
+    if shown is None and not is_boxqp_name:
         raise InputError(
             "bare numbers do not say which problem is meant;"
             " pass --format qubo, simplex, maxcut, boxqp or qkp"
         )
-    return format or "boxqp"
+    return shown or "boxqp"
 
 
 def _table_format(table: Table) -> str | None:

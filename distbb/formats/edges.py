@@ -42,7 +42,7 @@ def read_maxcut(source: Source) -> Program:
     proper = edges.first != edges.second
     first, second, weights = edges.first[proper], edges.second[proper], edges.weights[proper]
     degrees = np.bincount(first, weights, edges.n) + np.bincount(second, weights, edges.n)
-    builder.add_terms(OBJECTIVE, degrees, np.arange(edges.n))
+    builder.add_terms(OBJECTIVE, degrees.astype(float), np.arange(edges.n))
     with np.errstate(over="ignore"):  # the builder refuses what overflows
         builder.add_terms(OBJECTIVE, -2 * weights, first, second)
     return builder.build()

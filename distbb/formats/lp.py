@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -50,9 +51,12 @@ def _with_constant_folded(program: Program, column: int | None) -> Program:
     if is_used or program.semicontinuous[column]:
         return program
     per_variable = ("lower", "upper", "integer", "semicontinuous", "cost")
+    kept: dict[str, Any] = {
+        name: np.delete(getattr(program, name), column) for name in per_variable
+    }
     return replace(
         program,
-        **{field: np.delete(getattr(program, field), column) for field in per_variable},
+        **kept,
         constant=program.constant + float(program.cost[column]),
         monomials=program.monomials - (program.monomials > column),
         rows=program.rows[:, np.delete(np.arange(len(program.cost)), column)],

@@ -72,7 +72,9 @@ def _header(text: TextStream, file_bytes: int) -> _Header:
             raise InputError("the header's counts of nonlinear and integer variables do not add up")
         integer[end - amount : end], start = True, end
     binary = slice(n - integers - binaries, n - integers)
-    return _Header(m, objectives, nonlinear[0], integer, binary, *nonzeros[:2], flags[2] == 2)
+    return _Header(
+        m, objectives, nonlinear[0], integer, binary, nonzeros[0], nonzeros[1], flags[2] == 2
+    )
 
 
 def _check_sizes(sizes: list[int], file_bytes: int) -> None:
@@ -148,7 +150,7 @@ class _Parser:
         elif key in "rb":
             self._intervals(key)
         elif key == "x":
-            builder.start.update(self._pairs(*fields("i"), self.n))
+            builder.start.update(self._pairs(fields("i")[0], self.n))
         elif key == "S":
             kind, amount, name = fields("iis")
             size = max(self.header.rows, 1) if kind & 3 else self.n
@@ -162,7 +164,7 @@ class _Parser:
         """Segments that say nothing about the model."""
         fields = self.stream.fields
         if key == "d":  # starting multipliers
-            list(self._pairs(*fields("i"), self.header.rows))
+            list(self._pairs(fields("i")[0], self.header.rows))
         elif key == "k":  # the lengths of the columns
             for _ in range(*fields("i")):
                 fields("i")

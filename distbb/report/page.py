@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from html import escape
 from importlib import resources
 
-from distbb.report.charts import step_chart
+from distbb.report.charts import Points, step_chart
 from distbb.result import Result
 from distbb.text import number, printable
 from workers.version import __version__
@@ -20,7 +20,7 @@ _BEFORE_SEARCH = ("read", "presolve", "plan", "start")
 def page(result: Result) -> str:
     style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
     samples = result._samples
-    values = {
+    values: dict[str, Points] = {
         "incumbent": [(each.seconds, each.objective) for each in samples],
         "bound": [(each.seconds, each.bound) for each in samples],
     }
