@@ -25,7 +25,7 @@ MAX_STRIKES = 5  # workers lost in a row with the same nodes, before those are b
 MAX_EXCEPTIONS = 3  # raised by one node
 # Shares of the gap above the global bound: a worker lags beyond the one, leads within the other.
 LAGGING, LEADING = 0.5, 0.1
-SETTLING_NODES = 50  # between a worker's moves for the sake of balance, each of which has a price
+SETTLING_NODES = 40  # to expand for each node given or got, before any moves for balance alone
 
 
 @dataclass(slots=True)
@@ -135,7 +135,8 @@ class Ledger:
         if report.failure is not None:
             self._blame(report.failure)
         lease.progressed |= report.nodes > 0
-        lease.unsettled = SETTLING_NODES if report.given else max(0, lease.unsettled - report.nodes)
+        gift = report.given[0].size if report.given else 0
+        lease.unsettled = max(SETTLING_NODES * gift, lease.unsettled - report.nodes)
         if report.snapshot is not None or not report.open_nodes:
             lease.parcels = list(report.snapshot or ())
             if lease.progressed or not report.open_nodes:
@@ -209,7 +210,7 @@ class Ledger:
         lease.parcels.append(parcel)
         lease.bound = min(lease.bound, parcel.bound)
         lease.open_nodes += parcel.size
-        lease.unsettled = SETTLING_NODES
+        lease.unsettled = SETTLING_NODES * parcel.size
         if parcel.strikes:
             lease.strikes, lease.progressed = max(lease.strikes, parcel.strikes), False
         self._assistants.discard(worker)

@@ -28,7 +28,7 @@ def private_environment(home: Path, inherited: Mapping[str, str]) -> dict[str, s
     return {
         "PYTHONUSERBASE": str(real_home / ".local"),
         "XDG_CACHE_HOME": str(real_home / ".cache"),
-        "RAY_raylet_start_wait_time_s": "120",  # a busy machine is slow, not broken
+        "RAY_raylet_start_wait_time_s": "40",  # a busy machine is slow, not broken
         "RAY_gcs_server_port_wait_time_s": "120",
         **{name: value for name, value in inherited.items() if name not in FOREIGN},
         **QUIET,

@@ -17,6 +17,7 @@ from scheduler.processes import end_session
 
 WATCH_SECONDS = 0.2
 CONNECT_SECONDS = 10.0
+START_ATTEMPTS = 3  # a raylet gives up when its agents are slow to start, as on a busy machine
 STORE_BYTES = 256 << 20  # holds the pools' log, and the nodes on their way
 
 
@@ -39,6 +40,18 @@ def main(descriptor: int, driver: int, scratch: str) -> NoReturn:
 
 
 def _start_ray(plan: Plan) -> None:
+    import ray
+
+    for _ in range(START_ATTEMPTS - 1):
+        try:
+            return _start_ray_once(plan)
+        except Exception:
+            end_session(os.getpid())
+            ray.shutdown()
+    _start_ray_once(plan)
+
+
+def _start_ray_once(plan: Plan) -> None:
     import ray
 
     ray.init(

@@ -53,7 +53,6 @@ class LocalCluster:
         self.credentials = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(16)}
         self._scratch = Path(tempfile.mkdtemp(prefix="cluster", dir="/tmp"))
         self.environment = private_environment(self._scratch, os.environ) | self.credentials
-        self.environment["RAY_raylet_start_wait_time_s"] = "40"
         self._keeper = subprocess.Popen(
             [sys.executable, "-m", __name__],
             cwd=ROOT,

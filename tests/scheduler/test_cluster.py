@@ -12,8 +12,10 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
+import distbb
 from scheduler import RunSettings, run
 from scheduler.checkpoints import load_checkpoint
+from tests.distbb.test_resuming import first_model
 from tests.scheduler.cluster import ROOT, LocalCluster, is_running, signal_tree, wait_until
 from tests.scheduler.searches import EXACT, Haystack, Watched
 from workers.protocol import Expansion, Solution
@@ -125,6 +127,18 @@ def test_two_deterministic_solves_at_once_repeat_each_other(cluster):
     assert (first.nodes, first.best) == (second.nodes, second.best)
     assert first.statistics["checksum"] == second.statistics["checksum"]
     assert [worker.nodes for worker in first.workers] == [worker.nodes for worker in second.workers]
+
+
+def test_two_workers_use_each_others_cuts_and_repeat_themselves(cluster):
+    model, optimum = first_model()
+    options = distbb.Options(
+        method="lp", cuts="triangle", workers=2, address=cluster.address, deterministic=True
+    )
+    first, second = (distbb.solve(model, options) for _ in range(2))
+    assert (first.status, first.objective, first.workers) == ("optimal", optimum, 2)
+    assert first.statistics["pool.reused_from_other_workers"] > 0
+    assert (first.nodes, first.bound, list(first.x)) == (second.nodes, second.bound, list(second.x))
+    assert first.statistics["pool.reused"] == second.statistics["pool.reused"]
 
 
 def test_a_checkpoint_resumes_with_any_number_of_workers(cluster, tmp_path):

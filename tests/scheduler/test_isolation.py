@@ -1,5 +1,6 @@
 """What the embedded Ray touches and leaves behind, and a partition between two hosts."""
 
+import contextlib
 import json
 import os
 import re
@@ -8,15 +9,17 @@ import signal
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 import pytest
 
 from distbb.cli import main
+from scheduler import RunSettings, run
 from tests.scheduler import partition
 from tests.scheduler.cluster import ROOT, is_running, wait_until
-from tests.scheduler.searches import Watched
+from tests.scheduler.searches import EXACT, Watched
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="namespaces need Linux")
 
@@ -89,6 +92,29 @@ def test_no_process_outlives_a_driver_that_is_killed(tmp_path, scratch):
     assert worker in {process.pid for process in family}
     wait_until(lambda: not any(map(is_running, family)))
     assert list(scratch.iterdir()) == []
+
+
+def test_a_ray_that_fails_to_start_is_tried_again_and_one_that_dies_is_done_without(
+    tmp_path, monkeypatch, caplog
+):
+    def raylets():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            family = psutil.Process().children(recursive=True)
+            return [process for process in family if process.name() == "raylet"]
+
+    monkeypatch.setenv("RAY_raylet_start_wait_time_s", "20")
+    search = Watched(tmp_path)
+    with ThreadPoolExecutor() as threads:
+        solve = threads.submit(run, search, RunSettings(EXACT, workers=2, ray_delay=0))
+        try:
+            wait_until(raylets)[0].kill()
+            wait_until(lambda: search.workers() or "alone" in caplog.text)
+            assert search.workers()
+            wait_until(raylets)[0].kill()
+            wait_until(lambda: "in this process alone" in caplog.text)
+        finally:
+            search.release()
+    search.assert_solved(solve.result())
 
 
 def test_ctrl_c_ends_a_command_on_two_workers_and_it_resumes(tmp_path, scratch, capsys):
