@@ -49,6 +49,7 @@ def published(text: str) -> list[Published]:
     """Table 8's text is damaged, so the rows come from Tables 15 to 17, which repeat V2 and V3.
 
     The other variants are looked up in the tables before those, by the cells that they share.
+    A row whose name is damaged there too is left out.
     """
     models = []
     for line in text.splitlines():

@@ -28,8 +28,9 @@ class _Segment:
     foreign: Bools  # found by another worker
 
     def take(self, rows: Ints | Bools) -> _Segment:
-        kept = (column[rows] for column in (self.keys, self.last_used, self.foreign))
-        return _Segment(self.cuts.take(rows), *kept)
+        return _Segment(
+            self.cuts.take(rows), self.keys[rows], self.last_used[rows], self.foreign[rows]
+        )
 
     @staticmethod
     def join(parts: list[_Segment]) -> _Segment:

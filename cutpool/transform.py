@@ -39,7 +39,8 @@ class Rows:
 
 
 def stack(parts: list[Rows]) -> Rows:
-    starts, total = [np.zeros(1, np.int64)], 0
+    starts: list[Ints] = [np.zeros(1, np.int64)]
+    total = 0
     for part in parts:
         starts.append(part.starts[1:] + total)
         total += len(part.values)

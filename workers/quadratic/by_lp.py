@@ -160,7 +160,7 @@ class LpExpander:
         duals: np.ndarray,
         value: float,
         ending: Ending,
-        start: LpStart,
+        start: LpStart | None,
         context: Context,
     ) -> Expansion[Node]:
         bench, bound = self._bench, self._bound
@@ -200,7 +200,7 @@ class LpExpander:
                 )
         return Expansion(bound if nodes else math.inf, nodes, discarded_bound=discarded)
 
-    def _try(self, box: Box, start: LpStart, context: Context) -> tuple[float, float] | None:
+    def _try(self, box: Box, start: LpStart | None, context: Context) -> tuple[float, float] | None:
         """A child's bound and value, from a few iterations."""
         bench, lp = self._bench, self._lp
         began = lp.simplex.work

@@ -46,9 +46,8 @@ class LpRelaxation:
     def load(self, lower: Floats, upper: Floats, start: LpStart | None) -> None:
         self.lower, self.upper = lower, upper
         self.substitution = Substitution.to_model(lower, upper, self.form.column_keys)
-        self.cuts, self._ages = (
-            (start.cuts, start.ages) if start else (NO_CUTS, np.zeros(0, np.int8))
-        )
+        self.cuts = start.cuts if start else NO_CUTS
+        self._ages: Ints = start.ages if start else np.zeros(0, np.int8)
         parts = [self._model_rows, self.envelopes.rows(lower, upper)]
         if len(self.cuts):
             parts.append(self._rows_of(self.cuts))

@@ -40,6 +40,13 @@ class SdpStart:
 
 
 class SdpRelaxation:
+    # The rows of the current node: as cuts, scaled to unit length, and in single precision.
+    _cuts: Cuts
+    _rows: Rows
+    _lengths: Floats
+    _single: tuple[Ints, Ints, Floats, Floats, Floats]
+    _multipliers: Floats
+
     def __init__(self, form: StandardForm) -> None:
         self.form = form
         self._hessian = form.hessian.toarray()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from enum import Enum
+from typing import Any
 
 import highspy
 import numpy as np
@@ -43,7 +44,7 @@ class Simplex:
     """min cost'z subject to row_lower <= rows z <= rows.rhs and lower <= z <= upper."""
 
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # its type stubs lack methods that it has
         self._set: dict[str, object] = {}
         for name, value in _OPTIONS.items():
             self._option(name, value)
@@ -220,7 +221,7 @@ class Simplex:
 
     def _option(self, name: str, value: object) -> None:
         if self._set.get(name) != value:
-            self._highs.setOptionValue(name, value)  # type: ignore[call-overload]
+            self._highs.setOptionValue(name, value)
             self._set[name] = value
 
 

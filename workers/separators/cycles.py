@@ -63,7 +63,7 @@ class CycleSeparator(Separator):
             self._pairs, self._graph = point.form.pairs, _product_graph(point.form)
         return self._graph
 
-    def cuts(self, point: RelaxedPoint, cycles: Cycles, count: int, limit: int) -> Cuts:
+    def inequalities(self, point: RelaxedPoint, cycles: Cycles, count: int, limit: int) -> Cuts:
         """The inequalities of the best distinct cycles among the first `count`."""
         starts = cycles.starts[: count + 1]
         lengths = np.diff(starts)

@@ -73,7 +73,7 @@ class Gradients(Separator):
             return None
         coefficient = np.concatenate([2 * slope, sign * side.weights[kept]])
         terms = np.append(0 * places, first[kept]), np.append(places, second[kept]), coefficient
-        limit += 1e-12 * abs(y[places]) @ abs(matrix) @ abs(y[places])
+        limit += 1e-12 * float(abs(y[places]) @ abs(matrix) @ abs(y[places]))
         return Cuts.build([0, len(coefficient)], *terms, [limit], Family.GRADIENT, Scope.GLOBAL)
 
     def _cone_cut(

@@ -58,7 +58,7 @@ class OddCycles(CycleSeparator):
                 count = _search(graph, plain, alive, chosen, toll, each, cycles, count)
             if 10 * count >= min(limit, len(sources)):
                 break
-        return self.cuts(point, cycles, count, limit) if count else NO_CUTS
+        return self.inequalities(point, cycles, count, limit) if count else NO_CUTS
 
 
 @kernel

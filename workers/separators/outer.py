@@ -52,7 +52,8 @@ class Polyhedron:
         """The weighted sum of the rows, and that of their absolute values."""
         columns, width = self.matrix.indices, self.matrix.shape[1]
         terms = weights[self.row_of_term] * self.matrix.data
-        return np.bincount(columns, terms, width), np.bincount(columns, np.abs(terms), width)
+        signed, size = (np.bincount(columns, part, width) for part in (terms, np.abs(terms)))
+        return signed.astype(float), size.astype(float)
 
     def normalised(self) -> Polyhedron:
         """Each row divided by its 1-norm, without those that are empty or have no finite limit."""

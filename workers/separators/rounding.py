@@ -28,9 +28,9 @@ _CANDIDATES = 4  # cuts written out for each one returned
 def rounded(system: SlackForm, weights: sparse.csr_array, limit: int, family: Family) -> Cuts:
     """The best cuts from these combinations of the LP's rows."""
     rows, errors = system.combine(weights)
-    terms = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data
+    starts, columns = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
     box = system.values, system.lower, system.upper, system.integer
-    rhs, scores = _round_rows(*terms, errors, *box)
+    rhs, scores = _round_rows(starts, columns, rows.data, errors, *box)
     best = np.argsort(-scores, kind="stable")[: _CANDIDATES * limit]
     best = best[scores[best] > 0]
     return system.cuts(rows[best], rhs[best], limit, family) if len(best) else NO_CUTS

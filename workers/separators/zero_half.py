@@ -48,7 +48,7 @@ class ZeroHalf(OddCycles):
         count = _close(graph, plain, arrival, depth, context.rng.permutation(arcs), cycles)
         if 10 * count <= min(limit, len(roots)):
             return super().separate(point, limit, context)
-        return self.cuts(point, cycles, count, limit)
+        return self.inequalities(point, cycles, count, limit)
 
 
 @kernel
