@@ -60,7 +60,7 @@ class Recruiter:
         self.refused_nodes: set[str] = set()
         self._plan = plan
         self._setup = ray.put(plan.setup)
-        self._actors: Any = ray.remote(num_cpus=1, max_concurrency=2)(_actor_class())
+        self._actors: Any = ray.remote(num_cpus=1)(_actor_class())
 
     def cores(self) -> int:
         """On the machines that are alive and were not refused."""
@@ -71,6 +71,6 @@ class Recruiter:
         """An actor, and its greeting to come. One that finds no core tells the autoscaler so."""
         refused = ",".join(sorted(self.refused_nodes))
         selector = {"ray.io/node-id": f"!in({refused})"} if refused else None
-        actor = self._actors.options(label_selector=selector).remote()
+        actor = self._actors.options(label_selector=selector, max_concurrency=2).remote()
         sharers = self._plan.size if self._plan.embedded else None
         return actor, actor.greet.remote(__version__, self._setup, number, sharers, self._plan.home)

@@ -108,6 +108,27 @@ def test_a_node_that_fails_everywhere_ends_the_solve(cluster, monkeypatch, crash
     assert outcome.best is not None and -1.0 < outcome.bound <= search.optimum
 
 
+class Stuck:
+    """Its root ends only once an idle worker has found the solution."""
+
+    def root(self):
+        return 0
+
+    def expand(self, node, context):
+        while context.best is None and not context.should_stop():
+            time.sleep(0.01)
+        return Expansion(1.0, [] if context.best else [node])
+
+    def assist(self, context):
+        context.submit(Solution(1.0, os.getpid()))
+        return False
+
+
+def test_idle_workers_assist_while_the_root_is_searched(cluster):
+    outcome = run(Stuck(), settings(cluster, workers=2, time_limit=600))
+    assert outcome.status == "optimal" and outcome.best.x != os.getpid()
+
+
 class Random(Haystack):
     """Its tree depends on each worker's random numbers, and on when incumbents arrive."""
 

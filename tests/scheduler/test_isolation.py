@@ -80,18 +80,28 @@ def test_the_embedded_ray_tries_loopback_alone_and_leaves_nothing(tmp_path, scra
     assert [*home.iterdir(), *scratch.iterdir()] == []
 
 
-def test_no_process_outlives_a_driver_that_is_killed(tmp_path, scratch):
+def test_no_process_outlives_a_killed_driver_and_another_solve_goes_on(tmp_path, scratch, caplog):
+    (mine := tmp_path / "mine").mkdir()
+    search = Watched(mine, seed=1)
     command = [sys.executable, "-c", SOLVER, tmp_path, "stay"]
-    with subprocess.Popen(command, cwd=ROOT, env=os.environ | {"TMPDIR": str(scratch)}) as driver:
+    with (
+        subprocess.Popen(command, cwd=ROOT, env=os.environ | {"TMPDIR": str(scratch)}) as driver,
+        ThreadPoolExecutor() as threads,
+    ):
+        solve = threads.submit(run, search, RunSettings(EXACT, workers=2, ray_delay=0))
         try:
             (worker,) = wait_until(lambda: Watched(tmp_path).workers() - {driver.pid})
+            wait_until(search.workers)
             family = psutil.Process(driver.pid).children(recursive=True)
             psutil.Process(worker).suspend()
+            driver.kill()
+            wait_until(lambda: not any(map(is_running, family)))
         finally:
             driver.kill()
-    assert worker in {process.pid for process in family}
-    wait_until(lambda: not any(map(is_running, family)))
-    assert list(scratch.iterdir()) == []
+            search.release()
+    assert worker in {process.pid for process in family} and list(scratch.iterdir()) == []
+    search.assert_solved(solve.result())
+    assert "lost" not in caplog.text and "alone" not in caplog.text
 
 
 def test_a_ray_that_fails_to_start_is_tried_again_and_one_that_dies_is_done_without(
