@@ -36,6 +36,7 @@ class Planes(NamedTuple):
     tolls: Floats
     toll: Floats  # [level]: with the tolls of the items taken
     vacant: Ints  # [level]: the most items that fit at level 0, less those taken
+    exact: bool  # whether only points with no vacant place count
 
     @staticmethod
     def of(problem: Knapsack, split: Split) -> Planes:
@@ -58,6 +59,7 @@ class Planes(NamedTuple):
             *(np.take_along_axis(padded, ranked, 1), open_weights, members, cursor, load, gain),
             *(own, room, profit, np.zeros(n), np.argsort(weights), split.tolls, toll),
             np.full(n + 1, most),
+            problem.exact,
         )
 
 
@@ -73,15 +75,17 @@ def _bound(planes: Planes, level: int, item: int, taken: bool) -> float:
     planes.room[level], planes.profit[level] = room, profit
     planes.toll[level] = planes.toll[above] + taken * planes.tolls[item]
     planes.vacant[level] = planes.vacant[above] - taken
-    if room < 0:
+    if room < 0 or planes.vacant[level] < 0:
         return -np.inf
-    if planes.toll[level] > 0:  # places that can no longer be filled earn no toll
+    if planes.exact or planes.toll[level] > 0:  # places that can no longer be filled earn no toll
         unfilled, left = planes.vacant[level], room
         for j in planes.lightest:
             left -= open_weights[j]
             if left < 0:
                 break
             unfilled -= open_weights[j] > 0
+        if planes.exact and unfilled > 0:
+            return -np.inf
         profit -= max(unfilled, 0) * planes.toll[level]
     count, total, heavy = 0, 0.0, 0.0
     for place in range(n - above):
@@ -159,7 +163,8 @@ def descend(planes: Planes, target: float, budget: int, best: Floats) -> tuple[f
     level, bound = np.int64(0), _bound(planes, np.int64(0), np.int64(-1), np.bool_(False))
     for visits in range(budget):
         profit = planes.profit[level] - planes.vacant[level] * planes.toll[level]
-        if profit > target and planes.room[level] >= 0:
+        counted = planes.vacant[level] == 0 or (planes.vacant[level] > 0 and not planes.exact)
+        if profit > target and counted and planes.room[level] >= 0:
             target = profit
             for j in range(n):
                 best[j] = 0.0

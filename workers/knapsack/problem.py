@@ -24,11 +24,28 @@ class Knapsack:
     pair_profits: Floats  # P: symmetric, with no negative entry and a zero diagonal
     weights: Floats  # positive
     room: float
+    places: int = MOST_ITEMS  # the most items that may be taken
+    exact: bool = False  # whether every place must be filled
 
     @cached_property
     def most(self) -> int:
         """No more items than this fit."""
-        return int(np.searchsorted(np.cumsum(np.sort(self.weights)), self.room, side="right"))
+        fitting = np.searchsorted(np.cumsum(np.sort(self.weights)), self.room, side="right")
+        return min(int(fitting), self.places)
+
+    def leaving_out(self, count: int) -> Knapsack:
+        """The problem in z = 1 - y, with exactly `count` items left out.
+
+        With the count known, "they weigh enough" becomes "they fall short of a heavier item by
+        little enough". A bonus on each z, taken back in the base, rewards filling the places.
+        """
+        losses = self.profits + self.pair_profits.sum(axis=1)
+        bonus, heavy = 2 * np.abs(losses).max(), self.weights.max() + self.weights.min()
+        base = self.profit(np.ones(len(losses))) - count * bonus
+        room = self.room - self.weights.sum() + count * heavy * (1 + ROUNDING)
+        return Knapsack(
+            base, bonus - losses, self.pair_profits, heavy - self.weights, room, count, exact=True
+        )
 
     def profit(self, y: Floats) -> float:
         return self.base + float((self.profits + self.pair_profits @ y / 2) @ y)
@@ -43,6 +60,8 @@ class Knapsack:
             np.ascontiguousarray(rows[:, free]),
             self.weights[free],
             self.room - float(self.weights @ y),
+            self.places - int(taken.sum()),
+            self.exact,
         )
 
 

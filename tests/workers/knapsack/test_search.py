@@ -77,12 +77,25 @@ def test_any_split_and_any_tolls_give_bounds_and_an_exact_descent():
         assert problem.profit(best) - problem.base == pytest.approx(reached)
 
 
-@pytest.mark.parametrize("visits", [0, search.VISITS_PER_ITEM])
-def test_the_search_agrees_with_enumeration_without_its_heuristic(visits, monkeypatch):
+def test_the_inverted_problem_has_the_points_with_one_count():
+    for seed in range(20):
+        form, count = disguised_knapsack(seed, n=7), seed % 8
+        problem, _ = quadratic_knapsack(form)
+        inverted, points = problem.leaving_out(count), grid(form)
+        for z in points[points.sum(axis=1) == count]:
+            assert inverted.profit(z) == pytest.approx(problem.profit(1 - z))
+            assert (inverted.weights @ z <= inverted.room) == (
+                problem.weights @ (1 - z) <= problem.room
+            )
+
+
+@pytest.mark.parametrize(("visits", "crowded"), [(0, 2), (0, 0), (1, 0), (40, 0.6)])
+def test_the_search_agrees_with_enumeration_without_its_heuristic(visits, crowded, monkeypatch):
+    monkeypatch.setattr(search, "CROWDED", crowded)
     monkeypatch.setattr(search, "VISITS_PER_ITEM", visits)
     monkeypatch.setattr(search, "good_packing", lambda problem, start, *_: 0 * start)
     infeasible = 0
-    for seed in range(80):
+    for seed in range(50):
         form, context = disguised_knapsack(seed), SoloContext(Gap(0, 1e-6))
         bound = search_alone(KnapsackSearch(*quadratic_knapsack(form), Incumbents(form)), context)
         expected = optimum(form)
