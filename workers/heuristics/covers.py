@@ -98,7 +98,7 @@ def tangent_pump(kit: Toolkit, guide: Guide, effort: Effort) -> None:
 
 
 def first_prices(form: StandardForm, x: Floats, effort: Effort) -> Floats:
-    """For missing each row by its own size: about the objective's size; more, if nothing is known."""
+    """For missing a row by its own size: about the objective's size, or more without a point."""
     sizes = np.maximum(np.abs(form.lift(x)), 1e-2)
     exponent = effort.context.rng.uniform(-2, 0 if effort.context.best else 2)
     worth = (np.abs(form.cost) @ sizes + 1e-6) * 10**exponent
