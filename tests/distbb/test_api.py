@@ -82,7 +82,7 @@ def test_a_model_that_presolve_settles_is_proved_whatever_the_limits():
 
 
 def test_unproven_names_the_variables_that_need_bounds(monkeypatch):
-    monkeypatch.setattr("workers.quadratic.unbounded.MOST_NODES", 3)
+    monkeypatch.setattr("workers.quadratic.unbounded.MOST_NODES", 20)
     model = distbb.Model()
     diagonal, side = model.add_vars(2, lb=1, integer=True, name=["diagonal", "side"])
     model.add(diagonal**2 == 2 * side**2)  # no finite search shows that this is infeasible

@@ -171,7 +171,7 @@ class LpExpander:
         children: list[Child] | None
         if parts is not None:
             children = [Child(part) for part in parts]
-        elif bound == -math.inf and self._unbounded.is_hopeless(box):
+        elif self._unbounded.is_hopeless(box, bound):
             children = None
         elif bound == -math.inf and (j := self._unbounded.culprit(box, point.z)) is not None:
             children = self._branching.on(box, j, point.x, spatial=True)
@@ -187,7 +187,8 @@ class LpExpander:
                 lambda part: self._try(part, start, context),
             )
         if children is None:
-            return Expansion(bound, unresolved=self._unbounded.complaint(box) or ILL_CONDITIONED)
+            reason = self._unbounded.give_up(box, bound) or ILL_CONDITIONED
+            return Expansion(bound, unresolved=reason)
         nodes, discarded = [], math.inf
         for child in children:
             origin = None if child.entry is None else (child.entry, child.amount, value)

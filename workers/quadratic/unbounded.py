@@ -14,6 +14,7 @@ from workers.relaxations.lp import LpRelaxation
 from workers.relaxations.simplex import Ending
 
 MOST_NODES = 3000  # without any bound, before the search gives up on such nodes
+BOUNDED_NODE_WEIGHT = 0.2  # the boxes split off an unbounded one grow without end
 MOST_NAMES = 8
 RAY_SPACING = 2  # a search for a ray costs as much as dozens of nodes, so they grow rarer
 
@@ -21,7 +22,9 @@ RAY_SPACING = 2  # a search for a ray costs as much as dozens of nodes, so they 
 class Unbounded:
     def __init__(self, bench: Workbench, lp: LpRelaxation) -> None:
         self._bench, self._lp = bench, lp
-        self._nodes = self._ray_calls = self._ray_due = 0
+        self._nodes = 0.0
+        self._after_surrender = self._ray_calls = self._ray_due = 0
+        self._surrender: str | None = None  # why a node was left without any bound
 
     def solve_confined(self, context: Context) -> Ending:
         """Find a point of the LP within artificial bounds; the node's bound ignores them."""
@@ -59,9 +62,22 @@ class Unbounded:
                 context.submit(Solution(-math.inf, origin))
                 return
 
-    def is_hopeless(self, box: Box) -> bool:
-        self._nodes += 1
-        return self._nodes > MOST_NODES and bool(np.isinf(box[1] - box[0]).any())
+    def is_hopeless(self, box: Box, bound: float) -> bool:
+        """Whether to leave the node unresolved. Asked once for each node that would branch."""
+        if self._surrender is not None:  # no proof can come any more, and the rest may be endless
+            self._after_surrender += 1
+            if self._after_surrender > MOST_NODES:
+                return True
+        self._nodes += 1 if bound == -math.inf else BOUNDED_NODE_WEIGHT
+        hopeless = bound == -math.inf and self._nodes > MOST_NODES
+        return hopeless and bool(np.isinf(box[1] - box[0]).any())
+
+    def give_up(self, box: Box, bound: float) -> str | None:
+        """Note that a node stays unresolved, and say why if unbounded variables are the cause."""
+        complaint = self._complaint(box)
+        if bound == -math.inf and self._surrender is None:
+            self._surrender = complaint
+        return complaint or self._surrender
 
     def culprit(self, box: Box, z: Floats) -> int | None:
         """The unbounded variable whose products are furthest from the truth."""
@@ -73,7 +89,7 @@ class Unbounded:
         blame *= (np.isinf(box[1] - box[0]) & can_split(*box)) * (1 + 1e3 * free) / nearest**3
         return int(blame.argmax()) if blame.max() > 0 else None
 
-    def complaint(self, box: Box) -> str | None:
+    def _complaint(self, box: Box) -> str | None:
         form = self._bench.form
         unbounded = np.isinf(box[1] - box[0])
         if (unbounded & form.in_product).any():
