@@ -73,17 +73,26 @@ class _SetupPickler(cloudpickle.Pickler):
         self._ship_modules = ship_modules
 
     def reducer_override(self, value: Any) -> Any:
-        if self._ship_modules and isinstance(value, type | FunctionType | ModuleType):
+        if isinstance(value, type | FunctionType | ModuleType):
             name = value.__name__ if isinstance(value, ModuleType) else value.__module__
             module = sys.modules.get(name)
             by_value = cloudpickle.list_registry_pickle_by_value()
-            if module is not None and name not in by_value and _is_loose(module):
+            if module is not None and name not in by_value and self._must_travel(module):
                 cloudpickle.register_pickle_by_value(module)
                 self.shipped.append(module)
         reduced = super().reducer_override(value)
         if isinstance(value, type) and reduced is not NotImplemented:
             self.classes[value] = None
         return reduced
+
+    def _must_travel(self, module: ModuleType) -> bool:
+        return _is_loose(module) and (self._ship_modules or not _is_importable(module))
+
+
+def _is_importable(module: ModuleType) -> bool:
+    """Not so for one loaded from a path, nor for the script in a child of `multiprocessing`."""
+    package = module.__name__.partition(".")[0]
+    return any(finder.find_spec(package, None) for finder in sys.meta_path)
 
 
 def _is_loose(module: ModuleType) -> bool:
