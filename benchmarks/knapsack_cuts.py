@@ -53,7 +53,9 @@ def gaps(density: int, n: int, seed: int, settings: list[distbb.Options]) -> lis
     optimum = distbb.solve(program, workers=1, gap=0).objective
     form = presolve(program, reduce=False).form
     form = form.with_pairs([(i, j) for j in range(n) for i in range(j)])
-    bounds = (-root_bound(form, options, "lp").bound for options in settings)
+    bounds = [-root_bound(form, options, "lp").bound for options in settings]
+    if min(bounds) < optimum:
+        raise click.ClickException(f"the bound {min(bounds)} is below the optimum {optimum}")
     return [100 * (bound - optimum) / max(optimum, 1) for bound in bounds]
 
 

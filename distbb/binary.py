@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -129,7 +129,7 @@ def _numbered(
     for key, value in terms:
         if not (isinstance(key, tuple) and len(key) == 2):
             raise InputError(f"a key of {argument} must be a pair (u, v), not {key!r:.60}")
-        if not (isinstance(value, numbers.Real | np.bool_) and abs(value) < 1e300):
+        if not (isinstance(value, numbers.Real | np.bool_) and -1e300 < cast(float, value) < 1e300):
             raise InputError(f"{argument}[{key!r:.60}] is {value!r:.60}, not a finite number")
         ends.append([place.setdefault(label, len(place)) for label in key])
         values.append(float(value))

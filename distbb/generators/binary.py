@@ -63,7 +63,7 @@ def quadratic_knapsack(n: int = 40, density: float = 0.5, *, seed: int = 0) -> P
     capacity = rng.integers(min(50, int(weights.sum())), int(weights.sum()) + 1)
     builder = qubo_builder(profits, _names(n))
     builder.maximize = True
-    builder.add_terms(builder.add_row("capacity", -np.inf, capacity), weights, np.arange(n))
+    builder.add_terms(builder.add_row("capacity", -np.inf, float(capacity)), weights, np.arange(n))
     return builder.build()
 
 

@@ -59,7 +59,7 @@ def apex_weights(form: StandardForm, coefficients: Floats) -> Floats:
     """For a multilinear function of z, the edges to the apex: zero if 1 - x has the value of x."""
     ends, halves = form.pairs.ravel(), np.repeat(coefficients[form.n :] / 2, 2)
     linear = coefficients[: form.n]
-    sizes = np.abs(linear) + np.bincount(ends, np.abs(halves), form.n)
+    sizes = np.abs(linear) + np.bincount(ends, np.abs(halves), form.n).astype(float)
     return denoised(linear + np.bincount(ends, halves, form.n), sizes)
 
 
@@ -81,7 +81,7 @@ def reduce_cut_graph(form: StandardForm) -> Reduced:
     zeros = np.zeros(len(kept))
     linear = denoised(graph.sum(axis=1), abs(graph).sum(axis=1))[kept]
     box = StandardForm.from_objective(-2 * inner, linear, zeros, zeros + 1, zeros == 0)
-    names = tuple(form.name(j) if j < form.n else "apex" for j in kept)
+    names = tuple(form.name(j) if j < form.n else "apex" for j in kept.tolist())
     reduced = replace(box, constant=form.constant + constant, names=names)
     return reduced, Sides(kept, anchor[kept], eliminated, edges)
 

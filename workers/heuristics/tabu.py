@@ -95,7 +95,7 @@ class Walker:
         """The best feasible point of one walk; its start if it met none."""
         form = self.form
         x = np.clip(start, form.lower, form.upper)
-        base = min(form.n // 4, 1 + form.n // rng.integers(8, 50))
+        base = min(form.n // 4, 1 + form.n // int(rng.integers(8, 50)))
         tenures = base + rng.integers(1, min(10, form.n // 3) + 2, size=self.moves)
         frozen_until = np.where(form.lower == form.upper, self.moves + 1, 0)
         field, activity = self.linear + self.couplings @ x, self.columns @ x

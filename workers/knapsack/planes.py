@@ -6,7 +6,7 @@ moves the cursors a little. Level d of each array holds the state after d fixing
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from cutpool.arrays import Floats, Ints
 from cutpool.compiled import kernel
 from workers.knapsack.problem import Knapsack
 from workers.knapsack.splitting import Split
+
+# Literal arguments would compile `_bound` once more for each.
+TOP, NO_ITEM, NOT_TAKEN = cast(tuple[int, int, bool], (np.int64(0), np.int64(-1), np.bool_(False)))
 
 
 class Planes(NamedTuple):
@@ -51,15 +54,27 @@ class Planes(NamedTuple):
         members, cursor = np.zeros((2, n + 1, n), np.int64)
         load, gain, own = np.zeros((3, n + 1, n))
         members[0], own[0] = np.arange(n), problem.profits + (most - 1) * split.tolls - split.toll
-        room, profit, toll = (
-            np.full(n + 1, v) for v in (problem.room, most * split.toll, split.toll)
-        )
         return Planes(
-            *(weights, shares + shares.T, np.ascontiguousarray(shares.T), rank, ranked),
-            *(np.take_along_axis(padded, ranked, 1), open_weights, members, cursor, load, gain),
-            *(own, room, profit, np.zeros(n), np.argsort(weights), split.tolls, toll),
-            np.full(n + 1, most),
-            problem.exact,
+            weights=weights,
+            pair_profits=shares + shares.T,
+            given=np.ascontiguousarray(shares.T),
+            rank=rank,
+            ranked=ranked,
+            ranked_shares=np.take_along_axis(padded, ranked, 1),
+            open_weights=open_weights,
+            members=members,
+            cursor=cursor,
+            load=load,
+            gain=gain,
+            own=own,
+            room=np.full(n + 1, problem.room),
+            profit=np.full(n + 1, most * split.toll),
+            net=np.zeros(n),
+            lightest=np.argsort(weights),
+            tolls=split.tolls,
+            toll=np.full(n + 1, split.toll),
+            vacant=np.full(n + 1, most),
+            exact=problem.exact,
         )
 
 
@@ -139,11 +154,11 @@ def _bound(planes: Planes, level: int, item: int, taken: bool) -> float:
 def probe(planes: Planes) -> Floats:
     """[value, item]: a bound on the profit with the item fixed at the value."""
     n = len(planes.weights)
-    bounds, whole = np.empty((2, n)), _bound(planes, np.int64(0), np.int64(-1), np.bool_(False))
+    bounds, whole = np.empty((2, n)), _bound(planes, TOP, NO_ITEM, NOT_TAKEN)
     for item in range(n):
         planes.open_weights[item] = 0.0
         for value in range(2):
-            bounds[value, item] = min(whole, _bound(planes, np.int64(1), item, value == 1))
+            bounds[value, item] = min(whole, _bound(planes, TOP + 1, item, value == 1))
         planes.open_weights[item] = planes.weights[item]
     return bounds
 
@@ -160,7 +175,7 @@ def descend(planes: Planes, target: float, budget: int, best: Floats) -> tuple[f
         np.zeros(n + 1, np.int64),
         np.zeros(n + 1, np.bool_),
     )
-    level, bound = np.int64(0), _bound(planes, np.int64(0), np.int64(-1), np.bool_(False))
+    level, bound = TOP, _bound(planes, TOP, NO_ITEM, NOT_TAKEN)
     for visits in range(budget):
         profit = planes.profit[level] - planes.vacant[level] * planes.toll[level]
         counted = planes.vacant[level] == 0 or (planes.vacant[level] > 0 and not planes.exact)

@@ -10,6 +10,7 @@ Any split and any tolls from zero up give a bound, so nothing here need be exact
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from workers.knapsack.problem import Knapsack
 
 FIRST_LENGTH, LAST_LENGTH = 0.6, 0.02  # of a step, as a share of Polyak's
 MOMENTUM = 0.7
+# Tangents for one knapsack's price. Literals would compile `_fill` once for each.
+ROUGH, FINE = cast(tuple[int, int], (np.int64(2), np.int64(20)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,7 @@ def _dual(values: Floats, weights: Floats, room: float, price: float) -> tuple[f
         net = values[i] - unit * weights[i]
         gain += max(net, np.float32(0))
         load += weights[i] * np.float32(net > 0)
-    return gain + price * room, room - load
+    return float(gain + price * room), float(room - load)
 
 
 @fast_kernel
@@ -121,7 +124,7 @@ def _fill_counted(
     for attempt in range(14):
         for j in range(n):
             net[j] = planes[j] - toll
-        value, price = _fill(net, weights, room, price, np.int64(20), x)
+        value, price = _fill(net, weights, room, price, FINE, x)
         count = 0.0
         for j in range(n):
             count += x[j]
@@ -165,7 +168,7 @@ def _descend(
             for i in range(n):
                 net[i] = shares[j, i] - tolls[j]
             left, guess = max(0.0, room - weights[j]), prices[j if step else max(j - 1, 0)]
-            value, prices[j] = _fill(net, weights, left, guess, np.int64(2), taken[j])
+            value, prices[j] = _fill(net, weights, left, guess, ROUGH, taken[j])
             planes[j] = profits[j] + tolls[j] * (most - 1) + value
         bound, price, toll = _fill_counted(planes, weights, room, most, price, x)
         for j in range(n):

@@ -56,7 +56,7 @@ def best_possible(size: int, degree: int) -> Estimators:
     columns = (*subsets, tuple(range(size)))
     # The vertices named by the columns themselves span a simplex; the others are added one by one.
     vertices = _contains((*columns, *_subsets(size, size - 1)[len(subsets) :]), columns)
-    facets = np.rint(np.linalg.inv(vertices[: len(columns)])).astype(np.int64).T
+    facets: Ints = np.rint(np.linalg.inv(vertices[: len(columns)])).astype(np.int64).T
     for count in range(len(columns), len(vertices)):
         facets = _with_vertex(facets, vertices[:count], vertices[count])
     return _from_inequalities(subsets, facets)

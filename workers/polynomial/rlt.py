@@ -74,7 +74,7 @@ def _envelopes(program: UnitProgram, level: int) -> list[Polynomial]:
     envelopes: list[Polynomial] = []
     for monomial in sorted(high):
         envelopes += [{monomial: 1.0}, *({(j,): 1.0, monomial: -1.0} for j in set(monomial))]
-        linear = {(j,): -1.0 * monomial.count(j) for j in monomial}
+        linear: Polynomial = {(j,): -1.0 * monomial.count(j) for j in monomial}
         envelopes.append({monomial: 1.0, (): len(monomial) - 1.0, **linear})
     return envelopes
 
@@ -93,7 +93,8 @@ class _UnitLp:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("solver", "ipm")  # these LPs are highly degenerate
         highs.addVars(len(cost), 1.0 * (np.arange(len(cost)) == 0), np.ones(len(cost)))
-        highs.changeColsCost(len(cost) - 1, np.arange(1, len(cost)), cost[1:] / self._scale)
+        scaled = np.asarray(cost[1:] / self._scale, np.float64)
+        highs.changeColsCost(len(scaled), np.arange(1, len(cost)), scaled)
 
     def add(self, rows: sparse.csr_array, upper: float) -> None:
         rows = rows[np.flatnonzero(np.diff(rows.indptr))]
@@ -116,7 +117,7 @@ class _UnitLp:
         if highs.getModelStatus() == self._status.kInfeasible:
             highs.setOptionValue("presolve", "off")  # a ray comes from the simplex method alone
             highs.run()
-            ray = np.array(highs.getDualRay()[-1])
+            ray = np.array(highs.getDualRay()[-1])  # type: ignore[attr-defined]
             if max(self._bound(0 * self.cost, sign * ray) for sign in (1, -1)) > 0:
                 return math.inf
         solution = highs.getSolution()

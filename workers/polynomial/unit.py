@@ -45,7 +45,7 @@ class UnitBox:
         else:
             subsets = self._multisets(order)
         for subset in subsets:
-            choices = [
+            choices: list[Iterable[tuple[Polynomial, ...]]] = [
                 itertools.combinations_with_replacement(
                     ({(j,): 1.0}, {(): 1.0, (j,): -1.0}), len(list(repeats))
                 )
@@ -133,10 +133,10 @@ def degree(polynomial: Polynomial) -> int:
 
 def linearise(polynomials: Iterable[Polynomial], columns: dict[Monomial, int]) -> sparse.csr_array:
     """One row for each polynomial. Monomials not yet in `columns` are added to it."""
-    starts, places, values = [0], [], []
+    starts, places, values = [0], list[int](), list[float]()
     for polynomial in polynomials:
         places += [columns.setdefault(monomial, len(columns)) for monomial in polynomial]
         values += polynomial.values()
         starts.append(len(places))
-    arrays = (np.array(values, float), np.array(places, int), starts)
+    arrays = (np.array(values, np.float64), np.array(places, int), starts)
     return sparse.csr_array(arrays, (len(starts) - 1, len(columns)))

@@ -100,7 +100,9 @@ def product_cuts(
             for side in (left, right)
             for part in (side.place.astype(np.int64), side.offset, side.slope)
         )
-        both = np.where((p == q) & idempotent[p], p, np.minimum(p, q) * size + np.maximum(p, q))
+        both = np.where(
+            (p == q) & idempotent[p.astype(np.intp)], p, np.minimum(p, q) * size + np.maximum(p, q)
+        )
         for key, value in ((0 * p, a * c), (p, b * c), (q, a * d), (both, b * d)):
             cuts.append(cut)
             keys.append(key)
@@ -111,4 +113,6 @@ def product_cuts(
     rows = sparse.csr_array((value[varying], (cut[varying], key[varying])), (count, size * size))
     rows.eliminate_zeros()
     first, second = np.divmod(rows.indices, size)
-    return Cuts.build(rows.indptr, first, second, rows.data, rhs, family, Scope.GLOBAL)
+    return Cuts.build(
+        rows.indptr, first, second, rows.data, rhs.astype(float), family, Scope.GLOBAL
+    )
