@@ -25,7 +25,7 @@ MAX_STRIKES = 5  # workers lost in a row with the same nodes, before those are b
 MAX_EXCEPTIONS = 3  # raised by one node
 # Shares of the gap above the global bound: a worker lags beyond the one, leads within the other.
 LAGGING, LEADING = 0.5, 0.1
-SETTLING_NODES = 40  # to expand for each node given or got, before any moves for balance alone
+SETTLING_NODES = 12  # to expand for each node given or got, before any moves for balance alone
 
 
 @dataclass(slots=True)
