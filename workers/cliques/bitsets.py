@@ -7,13 +7,16 @@ vertices left after that need a branch.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+from numba.cpython.unsafe import numbers
 
-from cutpool.arrays import Ints
-from workers.simplex.lean import lean_kernel
+from cutpool.arrays import Bools, Ints
+from workers.simplex.lean import index, lean_kernel
+
+leading_zeros: Any = numbers.leading_zeros
+trailing_zeros: Any = numbers.trailing_zeros
 
 ONE = np.uint64(1)
 FREE, FORCED, SPENT = 0, 1, 2  # what a colour class is doing
@@ -46,7 +49,7 @@ class Board(NamedTuple):
         )
 
 
-def pack(matrix: Ints, words: int) -> Ints:
+def pack(matrix: Bools, words: int) -> Ints:
     """Rows of booleans as sets."""
     packed = np.zeros((len(matrix), 8 * words), np.uint8)
     packed[:, : (matrix.shape[1] + 7) // 8] = np.packbits(matrix, axis=1, bitorder="little")
@@ -90,7 +93,7 @@ def colour(board: Board, level: int, most: int) -> int:
         for w in range(words):
             word, taken = fits[0, w], np.uint64(0)
             while word:
-                vertex = 64 * w + np.int64(trailing_zeros(word))
+                vertex = 64 * w + index(trailing_zeros(word))
                 taken |= word & ~(word - ONE)
                 word &= (word - ONE) & ~neighbours[vertex, w]
                 for later in range(w + 1, words):
@@ -109,7 +112,7 @@ def _only(classes: Ints, k: int, sets: Ints, row: int) -> int:
         if word:
             if found >= 0 or word & (word - ONE):
                 return -2
-            found = 64 * w + np.int64(trailing_zeros(word))
+            found = 64 * w + index(trailing_zeros(word))
     return found
 
 
@@ -149,7 +152,7 @@ def _spend(board: Board, vertex: int, emptied: int, forced: int) -> None:
             for w in range(words):
                 unexplained[2, w] &= neighbours[unit, w]
                 unexplained[2, w] |= classes[k, w] & neighbours[vertex, w]
-            _flip(unexplained, np.int64(2), unit)
+            _flip(unexplained, index(2), unit)
 
 
 @lean_kernel
@@ -160,7 +163,7 @@ def _refute(board: Board, count: int, vertex: int) -> bool:
         allowed[1, w] = neighbours[vertex, w]
     forced, quiet, k = 0, 0, 0
     while quiet < count:
-        unit = _only(classes, k, allowed, np.int64(1)) if role[k] == FREE else -2
+        unit = _only(classes, k, allowed, index(1)) if role[k] == FREE else -2
         quiet += 1
         if unit == -1:
             _spend(board, vertex, k, forced)
@@ -183,7 +186,7 @@ def mark_branches(board: Board, level: int, size: int) -> None:
     for w in range(board.branches.shape[1]):
         word = board.branches[level, w]
         while word:
-            vertex = 64 * w + np.int64(trailing_zeros(word))
+            vertex = 64 * w + index(trailing_zeros(word))
             word &= word - ONE
             if not (_recolour(board, count, vertex) or _refute(board, count, vertex)):
                 return
@@ -197,7 +200,7 @@ def descend(board: Board, size: int, budget: int) -> tuple[int, int]:
     Returns the level reached (-1 when done) and the cliques visited.
     """
     candidates, branches, words = board.candidates, board.branches, board.branches.shape[1]
-    level, visited = np.int64(0), 0
+    level, visited = index(0), 0
     mark_branches(board, level, size)
     while 0 <= level < size:
         w = words - 1
@@ -208,7 +211,7 @@ def descend(board: Board, size: int, budget: int) -> tuple[int, int]:
             continue
         if visited >= budget:
             break
-        vertex = board.member[level] = 64 * w + 63 - np.int64(leading_zeros(branches[level, w]))
+        vertex = board.member[level] = 64 * w + 63 - index(leading_zeros(branches[level, w]))
         _flip(branches, level, vertex)
         _flip(candidates, level, vertex)
         for w in range(words):

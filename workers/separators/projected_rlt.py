@@ -51,7 +51,8 @@ def _violated(side: Knapsack, point: RelaxedPoint, limit: int) -> Iterator[tuple
     root = np.array_equal(
         (lower, upper), (point.form.lower[variables], point.form.upper[variables])
     )
-    moments, lifted = (table[1:, 1:] for table in point.moments(variables))
+    moments, lifted = point.moments(variables)
+    moments, lifted = moments[1:, 1:], lifted[1:, 1:]
     g, reach, places = weights * (x - corner), abs(weights) * width, variables + 1
     for sign, bound in ((1.0, lower), (-1.0, upper)):
         f = sign * (x - bound)

@@ -107,8 +107,8 @@ class Frame:
         shift = self.scale * self.origin
         pull = edges @ shift
         size = 1 + 2 * abs(shift)
-        limit += linear @ shift - shift @ pull / 2
-        limit += ROUNDING * (size @ edges @ size + abs(linear) @ size)
+        limit += float(linear @ shift - shift @ pull / 2)
+        limit += ROUNDING * float(size @ edges @ size + abs(linear) @ size)
         weights = (linear - pull) * self.scale
         i, j = np.nonzero(np.triu(edges))
         k, places = np.flatnonzero(weights), self.knapsack.vertices + 1

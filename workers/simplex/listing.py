@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutpool.arrays import Floats, Ints
-from workers.simplex.lean import lean_kernel
+from workers.simplex.lean import index, lean_kernel
 from workers.simplex.structure import UNIT
 
 FLAT = 16 * UNIT  # a relative pivot this small counts as zero; StandardQp.allowance pays for it
@@ -30,7 +30,7 @@ class Stack(NamedTuple):
     """Level d has d members in its support. Row d of a table describes that level."""
 
     member: Ints  # the member that level d adds
-    count: Ints  # how many candidates it has
+    sizes: Ints  # how many candidates it has
     candidate: Ints
     state: Ints  # by position: PASSIVE, BRANCH or DONE
     pivot: Floats  # by position: the curvature that the candidate would add
@@ -60,12 +60,12 @@ class Stack(NamedTuple):
         )
 
     def remaining(self, level: int) -> Ints:
-        count = self.count[level]
+        count = self.sizes[level]
         return self.candidate[level, :count][self.state[level, :count] != DONE]
 
     def branches(self, level: int) -> Ints:
         """In the order in which they would be taken."""
-        places = np.flatnonzero(self.state[level, : self.count[level]] == BRANCH)[::-1]
+        places = np.flatnonzero(self.state[level, : self.sizes[level]] == BRANCH)[::-1]
         return self.candidate[level, places[np.argsort(self.slope[level, places], kind="stable")]]
 
 
@@ -79,7 +79,7 @@ class Limits(NamedTuple):
 @lean_kernel
 def _extend(matrix: Floats, stack: Stack, level: int, place: int, floor: float) -> None:
     """Fill the next level, by adding the candidate at `place` to the support."""
-    member, count, candidate, state, pivot, slope, factor, step, value, _, _ = stack
+    member, sizes, candidate, state, pivot, slope, factor, step, value, _, _ = stack
     new = member[level] = candidate[level, place]
     state[level, place] = DONE
     anchor, root, move = member[0], 1.0, 0.0
@@ -90,7 +90,7 @@ def _extend(matrix: Floats, stack: Stack, level: int, place: int, floor: float) 
     q = value[level + 1] = value[level] - move * move if level else matrix[new, new]
     base, inverse = matrix[anchor, anchor] - matrix[anchor, new], 1 / root
     kept = 0
-    for k in range(count[level]):
+    for k in range(sizes[level]):
         if state[level, k] == DONE:
             continue
         u = candidate[level, k]
@@ -107,7 +107,7 @@ def _extend(matrix: Floats, stack: Stack, level: int, place: int, floor: float) 
         candidate[level + 1, kept] = u
         pivot[level + 1, kept], slope[level + 1, kept] = curvature, rise
         kept += (curvature > factor[0, u]) & (rise * rise <= (q - floor) * curvature)
-    count[level + 1] = kept
+    sizes[level + 1] = kept
 
 
 @lean_kernel
@@ -137,7 +137,7 @@ def _colour(matrix: Floats, stack: Stack, level: int, limits: Limits, most: int)
     room = 1 / (limits.target - limits.least)
     for i in range(level):
         room -= 1 / (matrix[stack.member[i], stack.member[i]] - limits.least)
-    left = stack.count[level]
+    left = stack.sizes[level]
     for k in range(left):
         waiting[k] = k
     while left:
@@ -158,7 +158,7 @@ def _colour(matrix: Floats, stack: Stack, level: int, limits: Limits, most: int)
             skipped += not joins
         left = skipped
     if left < most:
-        for k in range(stack.count[level]):
+        for k in range(stack.sizes[level]):
             stack.state[level, k] = PASSIVE
         for k in range(left):
             stack.state[level, waiting[k]] = BRANCH
@@ -167,7 +167,7 @@ def _colour(matrix: Floats, stack: Stack, level: int, limits: Limits, most: int)
 @lean_kernel
 def _visit(matrix: Floats, stack: Stack, level: int, limits: Limits, best: Floats) -> None:
     """Keep p if it beats `best` (a point, then its value), and mark the branches."""
-    q, count = stack.value[level], stack.count[level]
+    q, count = stack.value[level], stack.sizes[level]
     if not count and q >= best[-1]:
         return
     negative = _minimiser(stack, level)
@@ -191,7 +191,7 @@ def _visit(matrix: Floats, stack: Stack, level: int, limits: Limits, best: Float
 def _steepest(stack: Stack, level: int) -> int:
     """The place of the next branch, or -1."""
     state, slope, place = stack.state, stack.slope, -1
-    for k in range(stack.count[level]):
+    for k in range(stack.sizes[level]):
         if state[level, k] == BRANCH and (place < 0 or slope[level, k] <= slope[level, place]):
             place = k
     return place
@@ -202,14 +202,14 @@ def enter(
     matrix: Floats, stack: Stack, variables: Ints, forced: int, limits: Limits, best: Floats
 ) -> bool:
     """Start at the support variables[:forced]. False when no optimum can contain it."""
-    stack.count[0] = len(variables)
+    stack.sizes[0] = len(variables)
     for k, u in enumerate(variables):
         stack.candidate[0, k], stack.slope[0, k], stack.state[0, k] = u, matrix[u, u], BRANCH
     for level in range(forced):
-        if not stack.count[level] or stack.candidate[level, 0] != variables[level]:
+        if not stack.sizes[level] or stack.candidate[level, 0] != variables[level]:
             return False
-        _extend(matrix, stack, level, np.int64(0), limits.floor)
-        for k in range(stack.count[level + 1]):
+        _extend(matrix, stack, level, index(0), limits.floor)
+        for k in range(stack.sizes[level + 1]):
             stack.state[level + 1, k] = PASSIVE
     if forced:
         _visit(matrix, stack, forced, limits, best)
@@ -232,7 +232,7 @@ def descend(
             continue
         if visited and (budget < 0 or best[-1] < limits.target):
             break
-        budget -= 30 + stack.count[level] * (4 + level // 2)
+        budget -= 30 + stack.sizes[level] * (4 + level // 2)
         _extend(matrix, stack, level, place, limits.floor)
         level += 1
         visited += 1
@@ -250,7 +250,7 @@ def probe(
     """
     level, paths, work = top, 1.0, 0.0
     while True:
-        branches, count = 0, stack.count[level]
+        branches, count = 0, stack.sizes[level]
         for k in range(count):
             branches += stack.state[level, k] == BRANCH
         if not branches or paths > 1e100:

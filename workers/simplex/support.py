@@ -151,7 +151,7 @@ class SupportSearch:
         best = record.blank(context)
         alive = self._enter(node, self._limits(node, context), best)
         record.collect(best, context)
-        if not alive or not self._stack.count[top]:
+        if not alive or not self._stack.sizes[top]:
             return node, []
         candidates = self._stack.remaining(top)
         variables = np.concatenate([node.support, candidates])
