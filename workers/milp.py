@@ -96,9 +96,8 @@ class MilpSearch:
         return status, solver.bound(status) / scale + form.constant, solver.point()
 
     def _offer(self, x: Floats, node: MilpNode, context: Context) -> None:
-        x = self._mended(x, node, context)
-        if x is not None:
-            self._incumbents.offer(x, context)
+        if (mended := self._mended(x, node, context)) is not None:
+            self._incumbents.offer(mended, context)
 
     def _mended(
         self, x: Floats, node: MilpNode, context: Context, cost: Floats | None = None

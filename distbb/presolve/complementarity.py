@@ -81,7 +81,7 @@ def recognise_complementarity(form: StandardForm) -> Reduced:
         if pressed[row] and len(pairs) == len(columns) and _signs_agree(form, pairs, weights):
             new = [(_Affine.of(i), _Affine.of(j)) for i, j in pairs]
         else:
-            new = _factorised(form, row, columns, weights, pairs)
+            new = _factorised(form, int(row), columns, weights, pairs)
         if new:
             found += new
             kept[row] = bounded[row] and all(

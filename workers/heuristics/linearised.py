@@ -34,7 +34,7 @@ OPTIONS = {
 def open_products(form: StandardForm, box: Box) -> tuple[Bools, Bools]:
     """The products with no fixed factor, and those of them that their envelope states exactly."""
     width = box[1] - box[0]
-    unfixed = (width > MIN_WIDTH)[form.pairs].all(axis=1)
+    unfixed = np.asarray((width > MIN_WIDTH)[form.pairs].all(axis=1))
     bounded = (np.maximum(-box[0], box[1]) <= LARGEST_FACTOR)[form.pairs].all(axis=1)
     two_valued = (form.integer & (width == 1))[form.pairs].any(axis=1)
     return unfixed, unfixed & bounded & two_valued

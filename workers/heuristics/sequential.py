@@ -131,7 +131,8 @@ def sequential_lp(problem: Subproblem, x: Floats, effort: Effort, steps: int = 1
     """Descend on the l1 penalty function. A variable that turns back has its radius halved."""
     model = _Model(problem, x)
     curved = problem.in_product
-    radius, previous = np.where(curved, 0.3, 1e3), np.zeros(problem.n)
+    radius = np.where(curved, 0.3, 1e3)
+    previous: Floats = np.zeros(problem.n)
     objective, missed = model.measure(x)
     for _ in range(steps):
         outcome = None if effort.is_over() else model.step(x, radius, effort)

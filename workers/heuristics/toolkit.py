@@ -95,4 +95,5 @@ def random_point(box: Box, rng: np.random.Generator) -> Floats:
     """Uniform in a narrow interval. A wide one is sampled near zero, at a scale that is drawn."""
     centre = np.clip(0.0, *box)
     reach = np.where(box[1] - box[0] <= 1e3, 1e3, 10 ** rng.uniform(0, 4))
-    return rng.uniform(*finite_box(box, centre, reach))
+    lower, upper = finite_box(box, centre, reach)
+    return lower + (upper - lower) * rng.random(len(lower))  # `uniform` refuses [0.0, -0.0]

@@ -7,6 +7,8 @@ does, the missed rows gain weight, as in the feasibility jump of Luteberget and 
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from cutpool.arrays import Bools, Floats, Ints
@@ -38,7 +40,8 @@ def walk(kit: Toolkit, guide: Guide, effort: Effort) -> None:
         state = x, problem.slopes(x).copy(), problem.values(x), weights, best
         variables = problem.lower, problem.upper, problem.integer
         seed, work = int(context.rng.integers(2**31)), SLICE / SECONDS_PER_ENTRY
-        found = _walk(*state, *sides, *variables, *structure, seed, work)
+        arguments: tuple[Any, ...] = (*state, *sides, *variables, *structure, seed, work)
+        found = _walk(*arguments)
         effort.charge(SLICE)
         if found and problem.values(best)[-1] < context.incumbent:
             kit.complete(problem.extend(best), effort)
@@ -55,8 +58,8 @@ def _structure(problem: Subproblem, x: Floats) -> tuple[np.ndarray, ...]:
     typical = np.clip(x + 0.5, problem.lower, problem.upper)
     total = np.bincount(problem.entry_row, np.abs(problem.slopes(typical)), problem.m + 1)
     scale = np.diff(problem.starts) / np.where(total > 0, total, 1.0)
-    indices = problem.starts, problem.entry_row, problem.entry_variable, variable_starts
-    indices += by_variable, effects.indptr[1:], effects.indices
+    indices = [problem.starts, problem.entry_row, problem.entry_variable, variable_starts]
+    indices += [by_variable, effects.indptr[1:], effects.indices]
     return *(part.astype(np.int64) for part in indices), effects.data, squares, scale
 
 

@@ -157,3 +157,10 @@ def test_a_search_with_a_small_gap_keeps_most_of_its_time(monkeypatch):
     assert context.incumbent == pytest.approx(-9, abs=1e-6)
     assert len(efforts) > 2
     assert sum(effort.used for effort in efforts) < 0.15 * nodes * 2e-3  # a node counts as 2 ms
+
+
+def test_a_random_point_may_have_a_bound_of_minus_zero():
+    box = np.array([0.0, 1.0]), np.array([-0.0, 2.0])
+    x = random_point(box, np.random.default_rng(0))
+    assert x[0] == 0
+    assert 1 <= x[1] <= 2
