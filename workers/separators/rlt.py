@@ -18,6 +18,7 @@ from workers.protocol import Context
 
 NEW_PRODUCTS = 400  # the most that are lifted for the sake of these cuts
 MOST_TERMS = 300_000  # over all candidate products
+MOST_PAIRED = 1000  # factors; with more, the SDP leaves out products of two rows
 LEAST_VIOLATION = 1e-5
 
 
@@ -74,7 +75,9 @@ class Rlt(Separator):
         if point.full is not None:
             times = self._factors @ point.full
             product = times[self._row, self._variable + 1]
-            squared = (self._factors @ times.T)[self._left, self._right]
+            squared = np.zeros(0)
+            if len(self._left):
+                squared = (self._factors @ times.T)[self._left, self._right]
         else:
             product, squared = (
                 self._with_variable @ point.z,
@@ -131,6 +134,9 @@ class Rlt(Separator):
         lengths, count = np.diff(self._support.indptr), len(self._equation)
         if every_product:
             row, variable = np.divmod(np.arange(count * form.n), form.n)
+            if count > MOST_PAIRED:
+                self._row, self._variable, self._left, self._right = row, variable, row[:0], row[:0]
+                return
         else:
             row, variable, present = self._overlaps(form)
             whole = present == lengths[row]
