@@ -1,4 +1,4 @@
-"""Which variables' products keep an LP solution from being feasible, or from being what it costs."""
+"""Which variables' products keep an LP solution from being feasible, or hide its true cost."""
 
 from __future__ import annotations
 
