@@ -18,7 +18,7 @@ LARGEST = 150  # variables
 SDP_ROOT_ITERATIONS = 2000
 LP_ROOT_WORK, LP_WORK_PER_PRODUCT = 3e5, 2e3
 # The SDP's nodes cost several times the LP's, so it must leave a much smaller gap.
-SDP_WINS_BELOW, LP_WINS_BELOW = 0.25, 1.2
+SDP_WINS_BELOW, LP_WINS_BELOW = 0.25, 0.7
 
 
 def sdp_work(size: int, iterations: float) -> float:

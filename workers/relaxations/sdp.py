@@ -37,6 +37,7 @@ class SdpStart:
     multipliers: Floats  # of the model's rows, then of the cuts
     diagonal: Floats
     penalty: float
+    radius: Floats | None = None  # of the free variables' intervals
 
 
 class SdpRelaxation:
@@ -77,8 +78,15 @@ class SdpRelaxation:
         self._penalty = start.penalty * self._scale
         self._z = np.ascontiguousarray(start.matrix[kept][:, kept])
         diagonal = np.where(self._unit_diagonal, start.diagonal[kept], abs(start.diagonal[kept]))
+        # On a narrower box the objective weighs less, and so must what is written for the unit box.
+        shrunk = np.ones(form.n + 1)
+        if start.radius is not None:
+            shrunk[free + 1] = self._radius / start.radius[kept[1:] - 1]
+        diagonal[1:] *= shrunk[free + 1] ** 2
         self._diagonal = (diagonal / self._penalty).astype(np.float32)
-        self._set_rows(Cuts.join([self._model_rows, start.cuts]), start.multipliers)
+        multipliers = start.multipliers.copy()
+        multipliers[fixed_rows:] *= _weights_after(shrunk, start.cuts)
+        self._set_rows(Cuts.join([self._model_rows, start.cuts]), multipliers)
 
     def iterate(self, decompositions: int, between: int) -> float:
         """Iterate, and return an estimate of the relaxation's value: it is no bound."""
@@ -185,7 +193,7 @@ class SdpRelaxation:
         kept = np.concatenate([multipliers[: len(self._model_rows)], multipliers[binding]])
         diagonal = self._diagonal * np.float64(self._penalty)
         cuts, penalty = self._cuts.take(binding), self._penalty / self._scale
-        return SdpStart(self.free, self._z.copy(), cuts, kept, diagonal, penalty)
+        return SdpStart(self.free, self._z.copy(), cuts, kept, diagonal, penalty, self._radius)
 
     def point(self, depth: int, round: int) -> RelaxedPoint:
         form, half, place = self.form, np.full(len(self.free), 0.5), self.substitution.place
@@ -287,6 +295,14 @@ class SdpRelaxation:
         self._z, self.cone = np.eye(size, dtype=np.float32), np.eye(size, dtype=np.float32)
         self._vectors, self._eigenvalues = self._z.copy(), np.ones(size, np.float32)
         self._multipliers[:] = self._diagonal[:] = 0
+
+
+def _weights_after(shrunk: Floats, cuts: Cuts) -> Floats:
+    """For each box cut, the least share that is left of one of its products' ranges."""
+    weights = np.ones(len(cuts))
+    if shrunk.min() < 1:
+        np.minimum.at(weights, cuts.row_of_term, shrunk[cuts.first] * shrunk[cuts.second])
+    return np.where(cuts.scope == Scope.BOX, weights, 1.0)
 
 
 def _moved(matrix: Floats, offset: Floats, scale: Floats) -> Floats:
