@@ -23,7 +23,7 @@ WIDEST = 1e7
 PER_DECOMPOSITION = 10  # iterations that reuse one set of eigenvectors
 CUTS_PER_VARIABLE = 6  # in a round, from each family
 ROUNDS_PER_HEURISTIC = 3
-MOST_ROUNDS = 200
+MOST_ROUNDS, RECOVERY_ROUNDS = 200, 25
 # A node branches when PATIENCE rounds at the pace of the last SPAN would not prune it.
 SPAN, PATIENCE, PATIENCE_WITH_ROWS = 3, 7, 10
 CONTINUOUS_WEIGHT = 0.7  # splitting an interval gains less than fixing a variable
@@ -82,7 +82,7 @@ class SdpExpander:
             bound, point = max(bounds), sdp.point(node.depth, round)
             if bound < bench.threshold(context) and round % ROUNDS_PER_HEURISTIC == 1:
                 bench.improve(point, bound, context)
-            if bound >= bench.threshold(context) or self._has_stalled(bounds, context):
+            if bound >= bench.threshold(context) or self._has_stalled(bounds, node.bound, context):
                 break
             if context.should_stop(min(bound, bench.discarded)):
                 break
@@ -91,11 +91,13 @@ class SdpExpander:
             sdp.balance()
         return bound, point
 
-    def _has_stalled(self, bounds: list[float], context: Context) -> bool:
+    def _has_stalled(self, bounds: list[float], inherited: float, context: Context) -> bool:
         """Whether branching is likely to prune the node sooner than more rounds would."""
         if not SPAN < len(bounds) < MOST_ROUNDS:
             return len(bounds) >= MOST_ROUNDS
         bound, target = max(bounds), self._bench.threshold(context)
+        if inherited - bound > target - inherited and len(bounds) < RECOVERY_ROUNDS:
+            return False  # far below its parent: the warm start has not settled yet
         gap = target - bound if math.isfinite(target) else 0.05 * abs(bound)
         gain = (bound - max(bounds[:-SPAN])) / SPAN
         patience = PATIENCE_WITH_ROWS if self._bench.form.m else PATIENCE
