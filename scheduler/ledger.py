@@ -18,6 +18,8 @@ from workers.protocol import Solution
 from workers.tolerances import Gap
 
 MIN_INTERVAL = 0.05  # seconds between a worker's routine reports
+# Reports take processor time from the workers, so they grow rarer while no worker is idle.
+CALM_INTERVAL, CALM_STEP = 0.25, 0.003
 REPORTS_PER_SECOND = 150  # from all workers together: more workers get longer intervals
 MAX_ASSISTANTS = 8
 MAX_WARM_WORKERS = 8  # among more, gifts lose their warm starts, which would choke the relay
@@ -65,6 +67,7 @@ class Ledger:
         self.asked = 0  # parcels, summed over the leases
         self._exceptions: Counter[float] = Counter()  # by the bound of the node, its only name
         self._least, self._reports_since_least = -math.inf, 0  # a recent `open_bound`
+        self._calm_reports = 0  # in a row, with several workers busy and none idle
         for parcel in parcels:
             self.enqueue(parcel)
 
@@ -93,7 +96,8 @@ class Ledger:
     @property
     def interval(self) -> float:
         """Seconds between a worker's routine reports."""
-        return max(MIN_INTERVAL, (len(self._busy) + len(self._assistants)) / REPORTS_PER_SECOND)
+        calm = min(MIN_INTERVAL + CALM_STEP * self._calm_reports, CALM_INTERVAL)
+        return max(calm, (len(self._busy) + len(self._assistants)) / REPORTS_PER_SECOND)
 
     @property
     def owed_reports(self) -> int:
@@ -148,6 +152,7 @@ class Ledger:
             self._assistants.add(worker)
         self._unanswered[worker] = report.failure is None  # others get the first try at its node
         self._reports_since_least += 1
+        self._calm_reports = 0 if self._idle or len(self._busy) < 2 else self._calm_reports + 1
 
     def lose(self, worker: int, reason: str) -> None:
         """A worker died or fell silent: its last known frontier is queued again."""
