@@ -22,6 +22,7 @@ FEWEST_WITH_ROWS = 6  # free variables; the LP decides the feasibility of smalle
 WIDEST = 1e7
 PER_DECOMPOSITION = 10  # iterations that reuse one set of eigenvectors
 CUTS_PER_VARIABLE = 6  # in a round, from each family
+PUBLISHED_PER_VARIABLE = 4  # more would only push older cuts out of the pool
 ROUNDS_PER_HEURISTIC = 3
 MOST_ROUNDS, RECOVERY_ROUNDS = 200, 25
 # A node branches when PATIENCE rounds at the pace of the last SPAN would not prune it.
@@ -58,7 +59,7 @@ class SdpExpander:
             return Expansion(bound)
         bound = max(bound, node.bound)
         start = sdp.start()
-        self._cutter.publish(start.cuts, context)
+        self._cutter.publish(start.strongest(PUBLISHED_PER_VARIABLE * len(sdp.free)), context)
         inner: Box | None = box
         if math.isfinite(context.cutoff) and math.isfinite(bound):
             with timed("seconds.tightening", context):

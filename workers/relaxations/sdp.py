@@ -39,6 +39,10 @@ class SdpStart:
     penalty: float
     radius: Floats | None = None  # of the free variables' intervals
 
+    def strongest(self, count: int) -> Cuts:
+        own = self.multipliers[len(self.multipliers) - len(self.cuts) :]
+        return self.cuts.take(np.sort(np.argsort(-own, kind="stable")[:count]))
+
 
 class SdpRelaxation:
     # The rows of the current node: as cuts, scaled to unit length, and in single precision.
