@@ -15,6 +15,7 @@ from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
 from distbb import deadline
+from distbb.presolve.intervals import finite_size, row_sums, scaled_range
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import drop_unused_pairs
 from workers.convexity import Side, balanced_spectrum, quadratic_sides
@@ -22,6 +23,7 @@ from workers.form import StandardForm
 from workers.threads import one_blas_thread
 
 SMALLEST, LARGEST = 8, 2000  # variables in a block
+LARGEST_FOR_NEWTON = 500
 LEAST_DENSITY = 0.15
 ROUNDED_DATA = 1e-6  # a concave part this small, beside the convex, comes from short decimals
 MOST_SIDES = 200
@@ -102,12 +104,13 @@ def _blocks(form: StandardForm, side: Side) -> Iterator[_Block]:
 def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats] | None:
     """D, R and w with matrix = diag(D) + R' diag(w) R, or None if it is not convex."""
     scale = matrix.diagonal() ** -0.5
-    spectrum = np.linalg.eigvalsh(matrix * np.outer(scale, scale))
+    balanced = matrix * np.outer(scale, scale)
+    spectrum = np.linalg.eigvalsh(balanced)
     if spectrum[0] < -ROUNDED_DATA * spectrum[-1]:
         return None
     diagonal = np.zeros(len(matrix))
     if spectrum[0] > 1e-3:
-        diagonal = _largest_diagonal(matrix * np.outer(scale, scale), spectrum[0]) / scale**2
+        diagonal = _largest_diagonal(balanced, spectrum[0]) / scale**2
     signs, images = balanced_spectrum(matrix - np.diag(diagonal))
     # A weight above 1 would magnify the LP's tolerance on its square.
     size = np.minimum(2.0 ** np.round(np.log2(np.abs(images).max(axis=1))), 1.0)
@@ -117,7 +120,9 @@ def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats] | None:
 def _largest_diagonal(matrix: Floats, least: float) -> Floats:
     """Nearly maximise sum d subject to matrix - diag(d) > 0, by Newton steps on a barrier."""
     d = np.full(len(matrix), 0.5 * least)
-    for weight in np.repeat([0.3, 0.1, 0.03, 0.01], 3) if len(matrix) <= 500 else ():
+    if len(matrix) > LARGEST_FOR_NEWTON:
+        return 1.9 * d
+    for weight in np.repeat([0.3, 0.1, 0.03, 0.01], 3):
         inverse = np.linalg.inv(matrix - np.diag(d))
         gradient = 1 / weight - inverse.diagonal() + 1 / d
         step = np.linalg.solve(inverse**2 + np.diag(d**-2), gradient)
@@ -125,7 +130,7 @@ def _largest_diagonal(matrix: Floats, least: float) -> Floats:
         while (d + length * step <= 0).any() or not _is_definite(matrix, d + length * step):
             length /= 2
         d += 0.8 * length * step
-    return d if len(matrix) <= 500 else 1.9 * d
+    return d
 
 
 def _is_definite(matrix: Floats, shift: Floats) -> bool:
@@ -176,9 +181,9 @@ def _rewrite(form: StandardForm, blocks: list[_Block]) -> Reduced:
 
 
 def _ranges(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    ends = matrix.data * np.array([lower, upper])[:, matrix.indices]
-    low, high = (np.add.reduceat(part, matrix.indptr[:-1]) for part in np.sort(ends, axis=0))
-    size = np.add.reduceat(np.where(np.isinf(ends), 0, abs(ends)).sum(axis=0), matrix.indptr[:-1])
+    least, most = scaled_range(matrix.data, lower[matrix.indices], upper[matrix.indices])
+    low, high = row_sums(matrix, least), row_sums(matrix, most)
+    size = row_sums(matrix, finite_size(least) + finite_size(most))
     return low - 1e-12 * size, high + 1e-12 * size
 
 

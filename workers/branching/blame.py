@@ -7,11 +7,16 @@ from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
 from cutpool.compiled import kernel
-from workers.convexity import convex_part, quadratic_sides
+from workers.convexity import MOST_SIDES, convex_part, quadratic_sides
 from workers.form import StandardForm
 
 CUTS_WILL_DO = 1e-3  # the weight of an error on a convex side, which tangents can remove
-MOST_SIDES = 2000
+
+
+def product_errors(form: StandardForm, z: Floats) -> Floats:
+    """For each variable: how far, in sum, its lifted products are from their true values."""
+    error = np.abs(form.lift(z[: form.n]) - z)[form.n :]
+    return np.bincount(form.pairs.ravel(), np.repeat(error, 2), form.n).astype(float)
 
 
 class Blame:

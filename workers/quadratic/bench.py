@@ -12,7 +12,6 @@ import numpy as np
 
 from cutpool.arrays import Bools, Floats
 from workers import clock
-from workers.convexity import nonconvex_products
 from workers.form import StandardForm
 from workers.heuristics.registry import is_box, make_heuristics
 from workers.plugins import Incumbents, RelaxedPoint, Verifier
@@ -112,10 +111,6 @@ class Workbench:
             for heuristic in self._heuristics:
                 if bound < self.threshold(context):
                     heuristic.improve(point, context)
-
-    @cached_property
-    def nonconvex(self) -> Bools:
-        return nonconvex_products(self.form)
 
     @cached_property
     def _propagator(self) -> Propagator:

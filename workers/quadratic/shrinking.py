@@ -7,6 +7,8 @@ import math
 import numpy as np
 
 from cutpool.arrays import Floats
+from workers.branching.blame import product_errors
+from workers.convexity import nonconvex_products
 from workers.protocol import Context
 from workers.quadratic.bench import Box, Workbench
 from workers.relaxations.lp import LpRelaxation
@@ -28,7 +30,7 @@ class Shrinker:
         i, j = form.pairs.T
         # A product with a binary is exact once that is fixed, unless its partner is unbounded.
         unbounded = np.isinf(form.upper - form.lower)[form.pairs].any(axis=1)
-        loose = ((~binary[i] & ~binary[j]) | unbounded) & bench.nonconvex
+        loose = ((~binary[i] & ~binary[j]) | unbounded) & nonconvex_products(form)
         self._factors = np.zeros(form.n, bool)
         self._factors[form.pairs[loose].ravel()] = True
         self._factors &= ~binary & ~bench.at_a_bound
@@ -68,8 +70,7 @@ class Shrinker:
     def _optimise(self, box: Box, budget: float, context: Context) -> Box | None:
         bench, lp = self._bench, self._lp
         form, z, width = lp.form, lp.simplex.z, box[1] - box[0]
-        error = np.abs(form.lift(z[: form.n]) - z)[form.n :]
-        blame = np.bincount(form.pairs.ravel(), np.repeat(error, 2), form.n).astype(float)
+        blame = product_errors(form, z)
         blame[np.isinf(width)] = math.inf
         variables = np.flatnonzero(self._factors & (width > 1e-6))
         if not len(variables):

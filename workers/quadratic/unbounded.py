@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from cutpool.arrays import Floats
+from workers.branching.blame import product_errors
 from workers.branching.splits import can_split
 from workers.protocol import Context, Solution
 from workers.quadratic.bench import Box, Workbench
@@ -82,8 +83,7 @@ class Unbounded:
     def culprit(self, box: Box, z: Floats) -> int | None:
         """The unbounded variable whose products are furthest from the truth."""
         form = self._lp.form
-        error = np.abs(form.lift(z[: form.n]) - z)[form.n :]
-        blame = np.bincount(form.pairs.ravel(), np.repeat(error, 2), form.n).astype(float)
+        blame = product_errors(form, z)
         free = np.isinf(box[0]) & np.isinf(box[1])
         nearest = np.maximum(1, np.abs(np.clip(0.0, *box)))
         blame *= (np.isinf(box[1] - box[0]) & can_split(*box)) * (1 + 1e3 * free) / nearest**3

@@ -92,8 +92,8 @@ class SdpRelaxation:
         multipliers[fixed_rows:] *= _weights_after(shrunk, start.cuts)
         self._set_rows(Cuts.join([self._model_rows, start.cuts]), multipliers)
 
-    def iterate(self, decompositions: int, between: int) -> float:
-        """Iterate, and return an estimate of the relaxation's value: it is no bound."""
+    def iterate(self, decompositions: int, between: int) -> None:
+        """Iterate. Afterwards `primal` estimates the relaxation's value: it is no bound."""
         shifted = (self._z - self._slack() / self._penalty).astype(np.float32)
         face = None if self._face is None else self._face.astype(np.float32)
         for _ in range(decompositions):
@@ -101,7 +101,7 @@ class SdpRelaxation:
             eigenvalues, vectors, failed = lapack.ssyevd(inside.T)
             if failed or not np.isfinite(eigenvalues).all():
                 self._restart()
-                return -math.inf
+                return
             self._vectors = np.ascontiguousarray(vectors.T if face is None else (face @ vectors).T)
             self._eigenvalues = eigenvalues
             self.cone = admm.iterate(
@@ -118,8 +118,6 @@ class SdpRelaxation:
             )
         self.iterations += decompositions * between
         self.primal = self._constant + float(np.vdot(self._cost, self.cone))
-        self.dual = self._dual_value()
-        return self.dual
 
     def balance(self) -> None:
         """Adapt the step size. Follows `bound`.

@@ -11,13 +11,11 @@ import numpy as np
 
 from cutpool.arrays import Floats, Ints
 from cutpool.cuts import Cuts, Family, Scope
-from workers.convexity import Side, balanced_spectrum, convex_part, quadratic_sides
+from workers.convexity import MOST_SIDES, Side, balanced_spectrum, convex_part, quadratic_sides
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint, Separator
 from workers.protocol import Context
 from workers.tolerances import FEASIBILITY
-
-MOST_SIDES = 2000
 
 
 class Gradients(Separator):

@@ -12,8 +12,7 @@ from cutpool.cuts import NO_CUTS, Cuts, Family, Scope
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint, Separator
 from workers.protocol import Context
-
-FARTHEST = 1e7
+from workers.separators.tangent import FARTHEST
 
 
 class Perspective(Separator):
