@@ -1,5 +1,6 @@
-"""Models solved in stages, by each kind of search, and a checkpoint of the first format."""
+"""Models solved in stages, by each kind of search, and checkpoints of the first format."""
 
+import csv
 import shutil
 from pathlib import Path
 
@@ -11,7 +12,8 @@ from distbb.generators import generate
 from tests import zero_one
 from tests.standard_qps import least_on_simplex, random_matrix
 
-FIRST_FORMAT = Path(__file__).with_name("first-checkpoint")
+FORMAT_1 = Path(__file__).with_name("format-1")
+FIRST_FORMAT = FORMAT_1 / "first"
 
 
 def binary(family, **parameters):
@@ -88,3 +90,29 @@ def test_a_checkpoint_of_the_first_format_still_resumes(tmp_path):
     result = distbb.resume(saved, workers=1)
     assert (result.status, result.objective) == ("optimal", first_model()[1])
     assert len(result.x) == 14
+
+
+def answers_in(folder):
+    with open(folder / "answers.csv", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("stored", answers_in(FORMAT_1), ids=lambda row: row["folder"])
+def test_each_kind_of_search_resumes_from_the_first_format(stored, tmp_path):
+    """Between them, these files hold every kind of node and every step of presolve."""
+    saved = shutil.copytree(FORMAT_1 / stored["folder"], tmp_path / "saved")
+    assert distbb.resume(saved, workers=1, node_limit=0).nodes == int(stored["nodes"])
+    result = distbb.resume(saved, workers=1)
+    assert (result.status, result.method) == ("optimal", stored["method"])
+    assert result.objective == pytest.approx(float(stored["objective"]), rel=1e-4)
+
+
+def test_the_released_checkpoints_resume_to_their_answers(shared, tmp_path):
+    for stored in answers_in(shared / "released"):
+        saved = tmp_path / stored["folder"]
+        saved.mkdir()
+        for file in (shared / "released" / stored["folder"]).iterdir():
+            shutil.copyfile(file, saved / file.name)
+        result = distbb.resume(saved, workers=1)
+        assert result.status == "optimal", stored["folder"]
+        assert result.objective == pytest.approx(float(stored["objective"]), rel=1e-4)
