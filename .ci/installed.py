@@ -5,7 +5,7 @@ from importlib import resources
 from pathlib import Path
 
 import distbb
-from distbb.generators import generate
+from distbb.problems.generators import generate
 
 assert Path(distbb.__file__).is_relative_to(sys.prefix), "this is not the installed distbb"
 for package in ("distbb", "scheduler", "workers", "cutpool"):

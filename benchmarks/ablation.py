@@ -20,8 +20,8 @@ import click
 import distbb
 from benchmarks.compare.instances import PUBLIC, SUITES, Instance, Suite, instances_of, spread
 from cutpool.cuts import NO_CUTS
-from distbb.generators import generate
-from workers.quadratic.cutting import Cutter
+from distbb.problems.generators import generate
+from workers.searches.spatial.separation import Cutter
 from workers.separators.registry import AUTO
 
 SHIFT = 0.1  # seconds, in the geometric mean

@@ -13,8 +13,8 @@ import click
 
 from distbb.formats import read
 from distbb.options import Options
-from distbb.planning import root_bound
 from distbb.presolve import presolve
+from distbb.solving.planning import root_bound
 
 TOLERANCE = 1e-3
 

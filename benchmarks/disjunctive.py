@@ -20,8 +20,8 @@ from distbb.formats import read
 from distbb.presolve import presolve
 from workers import clock
 from workers.form import StandardForm
-from workers.quadratic import relaxation_bound
-from workers.solo import SoloContext
+from workers.loop.solo import SoloContext
+from workers.searches.spatial import relaxation_bound
 from workers.tightening.propagation import Propagator
 
 VARIANTS = {

@@ -8,9 +8,9 @@ from statistics import fmean
 import click
 
 import distbb
-from distbb.generators import generate
-from distbb.planning import root_bound
 from distbb.presolve import presolve
+from distbb.problems.generators import generate
+from distbb.solving.planning import root_bound
 
 STRONG = "st,mixed-st,reverse-st"
 COLUMNS = {

@@ -21,8 +21,14 @@ import click
 import psutil
 
 from scheduler import RunSettings, run
-from scheduler.checkpoints import load_checkpoint
-from tests.scheduler.cluster import PATIENCE, LocalCluster, is_running, signal_tree, wait_until
+from scheduler.checkpoints.files import load_checkpoint
+from tests.scheduler.cluster.harness import (
+    PATIENCE,
+    LocalCluster,
+    is_running,
+    signal_tree,
+    wait_until,
+)
 from tests.scheduler.searches import EXACT, Watched
 
 FAULTS = {"kill a worker": 6, "freeze a worker": 1, "kill a node": 2, "kill the driver": 1}

@@ -11,8 +11,8 @@ import click
 
 import distbb
 from benchmarks.compare.instances import PUBLIC
-from distbb.generators import generate
-from distbb.generators.simplex import TYPES
+from distbb.problems.generators import generate
+from distbb.problems.generators.standard_qp import TYPES
 from distbb.program import Program
 
 QPLIB = tuple(f"qplib/QPLIB_{number}.qplib" for number in ("0018", "2712", "2761"))

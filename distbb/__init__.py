@@ -23,13 +23,13 @@ _EXPORTS = {
     "Search": "workers.protocol",
     "Separator": "workers.plugins",
     "Solution": "workers.protocol",
-    "is_copositive": "distbb.copositivity",
-    "max_clique": "distbb.cliques",
-    "max_cut": "distbb.binary",
-    "max_stable_set": "distbb.cliques",
+    "is_copositive": "distbb.problems.copositivity",
+    "max_clique": "distbb.problems.cliques",
+    "max_cut": "distbb.problems.binary",
+    "max_stable_set": "distbb.problems.cliques",
     "resume": "distbb.api",
     "solve": "distbb.api",
-    "solve_qubo": "distbb.binary",
+    "solve_qubo": "distbb.problems.binary",
 }
 # `import *` must work without the optional dimod.
 __all__ = ["__version__", *(name for name in _EXPORTS if name != "DimodSampler")]
@@ -38,14 +38,14 @@ if TYPE_CHECKING:
     from distbb.adapters.sampler import DimodSampler as DimodSampler
     from distbb.api import resume as resume
     from distbb.api import solve as solve
-    from distbb.binary import max_cut as max_cut
-    from distbb.binary import solve_qubo as solve_qubo
-    from distbb.cliques import max_clique as max_clique
-    from distbb.cliques import max_stable_set as max_stable_set
-    from distbb.copositivity import is_copositive as is_copositive
     from distbb.errors import InputError as InputError
     from distbb.model import Model as Model
     from distbb.options import Options as Options
+    from distbb.problems.binary import max_cut as max_cut
+    from distbb.problems.binary import solve_qubo as solve_qubo
+    from distbb.problems.cliques import max_clique as max_clique
+    from distbb.problems.cliques import max_stable_set as max_stable_set
+    from distbb.problems.copositivity import is_copositive as is_copositive
     from distbb.result import Progress as Progress
     from distbb.result import Result as Result
     from workers.plugins import Heuristic as Heuristic

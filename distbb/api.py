@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from distbb.errors import InputError
 from distbb.options import Options
-from distbb.pipeline import Pipeline
 from distbb.result import Result
+from distbb.solving.pipeline import Pipeline
 
 if TYPE_CHECKING:
     from distbb.model import Model
     from distbb.program import Program
-    from distbb.resuming import Saved
+    from distbb.solving.resuming import Saved
     from workers.protocol import Search
 
 
@@ -49,7 +49,7 @@ def resume(
 
 
 def reopen(directory: str | os.PathLike[str], settings: dict[str, Any]) -> tuple[Pipeline, Saved]:
-    from distbb import resuming
+    from distbb.solving import resuming
 
     for name in ("checkpoint", "format", "method", "sense", "start"):
         if name in settings:

@@ -6,16 +6,16 @@ import queue
 import socket
 from typing import TYPE_CHECKING
 
-from scheduler.accounts import History
-from scheduler.coordinator import DRIVER, Coordinator
+from scheduler.ledger.accounts import History
+from scheduler.ledger.coordinator import DRIVER, Coordinator
 from scheduler.records import Observer
 from scheduler.signals import Interrupts
 from workers.clock import now
-from workers.loop import Setup, Worker
-from workers.messages import Orders, Report
+from workers.loop.messages import Orders, Report
+from workers.loop.worker import Setup, Worker
 
 if TYPE_CHECKING:
-    from scheduler.saving import Saver
+    from scheduler.checkpoints.saving import Saver
 
 PROGRESS_SECONDS = 0.1
 WAIT_SECONDS = 0.02

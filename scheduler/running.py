@@ -6,19 +6,19 @@ import math
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from scheduler.accounts import Accounts
-from scheduler.coordinator import Coordinator
-from scheduler.crew import Crew, local_workers
+from scheduler.cluster.executor import Crew, local_workers
 from scheduler.driver import Driver
-from scheduler.ledger import Ledger
+from scheduler.ledger.accounts import Accounts
+from scheduler.ledger.coordinator import Coordinator
+from scheduler.ledger.ledger import Ledger
 from scheduler.records import Observer, Outcome, Progress, RunSettings, Status
-from workers.loop import Setup
-from workers.messages import Parcel
+from workers.loop.messages import Parcel
+from workers.loop.threads import one_blas_thread
+from workers.loop.worker import Setup
 from workers.protocol import Search, Solution
-from workers.threads import one_blas_thread
 
 if TYPE_CHECKING:
-    from scheduler.checkpoints import Checkpoint
+    from scheduler.checkpoints.files import Checkpoint
 
 
 def run(
@@ -44,7 +44,7 @@ def run(
         coordinator.ledger.offer(incumbent)
         saver = None
         if settings.checkpoint is not None:
-            from scheduler.saving import Saver
+            from scheduler.checkpoints.saving import Saver
 
             saver = Saver(search, settings, problem, resumed)
         driver = Driver(coordinator, setup, local_workers(settings), observer, saver)
@@ -64,7 +64,7 @@ def run(
 
 def _open(search: Search[Any], settings: RunSettings, resumed: Checkpoint | None) -> Coordinator:
     if resumed is not None:
-        from scheduler.saving import restore
+        from scheduler.checkpoints.saving import restore
 
         return restore(resumed, search, settings)
     root = Parcel(-math.inf, 1, [(-math.inf, search.root())])

@@ -7,7 +7,7 @@ import sysconfig
 from pathlib import Path
 
 import distbb
-from distbb.generators import generate
+from distbb.problems.generators import generate
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 SCRIPTS = sysconfig.get_path("scripts")

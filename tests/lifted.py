@@ -8,8 +8,8 @@ from scipy import sparse
 
 from cutpool.transform import in_model_variables
 from workers.form import StandardForm
+from workers.loop.solo import SoloContext
 from workers.plugins import RelaxedPoint
-from workers.solo import SoloContext
 
 BOUNDS = ("unit", "shifted", "wide", "tiny", "zero-width")
 

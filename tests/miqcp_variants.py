@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import distbb
-from distbb.checking import check_point
+from distbb.program.checking import check_point
 from tests.miqcp import INF, best_point, build, grid_points, random_parts, with_objective_variable
 
 

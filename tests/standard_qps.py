@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from workers.form import StandardForm
-from workers.solo import SoloContext, search_alone
+from workers.loop.solo import SoloContext, search_alone
 from workers.tolerances import Gap
 
 KINDS = ("normal", "dominant", "ties", "zero rows", "duplicates", "convex", "low rank", "graded")

@@ -17,9 +17,9 @@ import pytest
 import yaml
 
 from distbb.cli import main
-from scheduler.quiet import private_environment
+from scheduler.cluster.quiet import private_environment
 from tests.front import CHECKOUT, put_command_on_path
-from tests.scheduler.cluster import is_running, signal_tree, wait_until
+from tests.scheduler.cluster.harness import is_running, signal_tree, wait_until
 
 DEPLOY = CHECKOUT / "deploy"
 # Slurm's commands, for a job of one node that is this machine.

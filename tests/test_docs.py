@@ -37,7 +37,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     put_command_on_path(monkeypatch)
     # One worker, so that no example starts Ray merely because the machine is busy.
-    monkeypatch.setattr("scheduler.crew.usable_cores", lambda: 1)
+    monkeypatch.setattr("scheduler.cluster.executor.usable_cores", lambda: 1)
     monkeypatch.setitem(sys.modules, "manual", module := types.ModuleType("manual"))
     text = page.read_text()
     for block in BLOCK.finditer(text):

@@ -13,7 +13,7 @@ from tests.front import CHECKOUT
 
 @pytest.fixture
 def example(monkeypatch):
-    monkeypatch.setattr("scheduler.crew.usable_cores", lambda: 1)
+    monkeypatch.setattr("scheduler.cluster.executor.usable_cores", lambda: 1)
 
     def run(name):
         names = runpy.run_path(str(CHECKOUT / "examples" / name))

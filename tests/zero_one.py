@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from distbb.builder import OBJECTIVE, Builder
+from distbb.program.builder import OBJECTIVE, Builder
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from distbb.formats import write
-from distbb.generators import generate
-from distbb.generators.simplex import TYPES
+from distbb.problems.generators import generate
+from distbb.problems.generators.standard_qp import TYPES
 
 PUBLIC = Path(__file__).resolve().parents[3] / "shared" / "instances"
 

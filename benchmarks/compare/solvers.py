@@ -15,9 +15,9 @@ import numpy as np
 
 import distbb
 from benchmarks.compare.instances import PUBLIC, Instance
-from distbb.checking import check_point
 from distbb.formats import write
-from distbb.loading import load
+from distbb.program.checking import check_point
+from distbb.solving.loading import load
 from workers.tolerances import Gap
 
 # The experiment that chose the box-QP method. It lies beside the public instances.

@@ -20,14 +20,14 @@ from benchmarks.simulation.events import Server, Timeline
 from benchmarks.simulation.messages import Cost, MessageCosts
 from benchmarks.simulation.recording import Recording
 from benchmarks.simulation.replay import OPTIMUM, Replay
-from scheduler.accounts import Accounts
-from scheduler.coordinator import DRIVER, Coordinator
+from scheduler.cluster.snapshots import SnapshotPace
 from scheduler.driver import PROGRESS_SECONDS
-from scheduler.ledger import Ledger
+from scheduler.ledger.accounts import Accounts
+from scheduler.ledger.coordinator import DRIVER, Coordinator
+from scheduler.ledger.ledger import Ledger
 from scheduler.records import RunSettings
-from scheduler.snapshots import SnapshotPace
-from workers.loop import Setup, Worker
-from workers.messages import Orders, Parcel, Report
+from workers.loop.messages import Orders, Parcel, Report
+from workers.loop.worker import Setup, Worker
 from workers.protocol import Context
 from workers.tolerances import Gap
 
@@ -56,8 +56,8 @@ def simulate(
     timeline = Timeline()
     with (
         mock.patch("workers.clock.time", timeline),
-        mock.patch("workers.memory.resident_bytes", int),
-        mock.patch("workers.memory.free_bytes", lambda: math.inf),
+        mock.patch("workers.loop.memory.resident_bytes", int),
+        mock.patch("workers.loop.memory.free_bytes", lambda: math.inf),
     ):
         return _Cluster(timeline, tree, nodes, costs).run(workers, joining)
 

@@ -14,10 +14,10 @@ import numpy as np
 import psutil
 
 import scheduler
-from scheduler.coordinator import DRIVER
-from scheduler.ledger import Ledger
-from tests.scheduler.cluster import LocalCluster
-from workers.messages import Orders
+from scheduler.ledger.coordinator import DRIVER
+from scheduler.ledger.ledger import Ledger
+from tests.scheduler.cluster.harness import LocalCluster
+from workers.loop.messages import Orders
 from workers.protocol import Context, Expansion
 
 WARM_UP, EXCHANGES = 20, 500
@@ -89,5 +89,5 @@ def _rally(address: str, raylet: psutil.Process, size: int) -> tuple[list[float]
 def _processor_seconds(raylet: psutil.Process) -> list[float]:
     driver = psutil.Process()
     (worker,) = (p for p in raylet.children() if "DistbbWorker" in " ".join(p.cmdline()))
-    (relay,) = (p for p in driver.children() if "scheduler.relay_process" in p.cmdline())
+    (relay,) = (p for p in driver.children() if "scheduler.cluster.relay_process" in p.cmdline())
     return [sum(process.cpu_times()[:2]) for process in (worker, relay, driver)]

@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import scheduler
-from distbb.jobs import choose_plan
-from distbb.loading import load
 from distbb.options import Options
 from distbb.presolve import presolve
+from distbb.solving.jobs import choose_plan
+from distbb.solving.loading import load
 from workers import clock
+from workers.loop.solo import SoloContext
+from workers.loop.threads import one_blas_thread
 from workers.protocol import Context, Expansion, Search
-from workers.solo import SoloContext
-from workers.threads import one_blas_thread
 
 SAMPLED_NODES = 12  # weighed, and expanded again with no warm start
 LAST_SHARE = 0.999

@@ -71,7 +71,7 @@ def serve(words: Sequence[str]) -> int:
     options = Options(format="nl", verbose=not quiet, **settings)
     refuse_unwritable(f"{stub}.sol", report, source=f"{stub}.nl")
 
-    from distbb.pipeline import Pipeline
+    from distbb.solving.pipeline import Pipeline
 
     pipeline = Pipeline(options, read_whole=True)  # a .sol states the model's sizes
     with stopping_on_sigterm():

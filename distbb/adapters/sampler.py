@@ -10,9 +10,9 @@ import numpy as np
 
 from cutpool.arrays import Floats
 from distbb.api import solve
-from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
 from distbb.options import Options
+from distbb.program.builder import OBJECTIVE, Builder
 from distbb.result import Result
 
 try:

@@ -21,9 +21,9 @@ def check(file: str, solution: str, as_json: bool, **settings: Any) -> int:
     """Check the point in SOLUTION against FILE; exit 1 if it is infeasible."""
     import numpy as np
 
-    from distbb.checking import check_point
     from distbb.formats.solution import read_solution
-    from distbb.loading import load
+    from distbb.program.checking import check_point
+    from distbb.solving.loading import load
 
     program = load(file, Options(**flags.given(settings)))
     point = read_solution(solution, program)
@@ -55,7 +55,7 @@ def check(file: str, solution: str, as_json: bool, **settings: Any) -> int:
 @click.option("--to", metavar="F", help="The format of OUT. Default: by extension; lp for '-'.")
 def convert(source: str, target: str, to: str | None, **settings: Any) -> None:
     """Write the model in IN to OUT, in another format."""
-    from distbb.loading import load
+    from distbb.solving.loading import load
 
     options, written = Options(**flags.given(settings)), Options(format=to).format
     refuse_unwritable(target, source=source)

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from distbb import generators
 from distbb.cli.output import refuse_unwritable, write_model
 from distbb.options import Options
+from distbb.problems import generators
 
 
 def _write(family: str, output: str, format: str | None, **parameters: Any) -> None:

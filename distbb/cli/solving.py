@@ -84,7 +84,7 @@ def solve(file: str, **settings: Any) -> int:
     options = Options(**flags.given(settings))
 
     def work() -> tuple[Result, Program | None]:
-        from distbb.pipeline import Pipeline
+        from distbb.solving.pipeline import Pipeline
 
         pipeline = Pipeline(options)
         return pipeline.solve(file), pipeline.program
@@ -125,7 +125,7 @@ def bound(file: str, method: str, level: int | None, as_json: bool, **settings: 
     """Compute the root bound of FILE alone: no presolve, no branching."""
     options = Options(**flags.given(settings))
 
-    from distbb.bounding import bound_of
+    from distbb.solving.bounding import bound_of
 
     with stdout_reserved():
         facts = bound_of(file, method, options, level)

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Floats
-from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
 from distbb.formats.source import Source
 from distbb.formats.table import Table, counts_up, read_table
 from distbb.formats.text import count, spelled
-from distbb.limits import MAX_TERMS, MAX_VARIABLES, require_at_most
 from distbb.program import Program
+from distbb.program.builder import OBJECTIVE, Builder
+from distbb.program.limits import MAX_TERMS, MAX_VARIABLES, require_at_most
 
 
 def unit_box(n: int, integer: bool, first: int = 1) -> Builder:

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from cutpool.arrays import Bools, Ints
-from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
 from distbb.formats.source import Source, error_at
 from distbb.formats.text import COMMENT_MARKS, count, finite, lines, quoted
-from distbb.limits import MAX_TERMS
 from distbb.program import Program
+from distbb.program.builder import OBJECTIVE, Builder
+from distbb.program.limits import MAX_TERMS
 
 MAX_VERTICES = 5_000  # each pair without an edge is a row
 BINARY_HEADER = re.compile(rb"[ \t]*(\d{1,9})[ \t\r]*\n(?=[cp]\s)")

@@ -9,14 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
-from distbb.builder import OBJECTIVE
 from distbb.errors import InputError
 from distbb.formats.dense import add_quadratic_form, square_matrix, unit_box
 from distbb.formats.source import Source, error_at
 from distbb.formats.table import Table, read_table
 from distbb.formats.text import count, finite
-from distbb.limits import MAX_TERMS, MAX_VARIABLES
 from distbb.program import Program
+from distbb.program.builder import OBJECTIVE
+from distbb.program.limits import MAX_TERMS, MAX_VARIABLES
 
 QBSOLV_HEADER = re.compile(r"(?im)^[ \t]*p[ \t]+qubo[ \t]+\S+[ \t]+(\S+)[ \t]+(\S+)[ \t]+(\S+).*")
 

@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from distbb.algebra.terms import Monomial, Terms
-from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
 from distbb.formats.lp_tokens import (
     CALL,
@@ -23,8 +21,10 @@ from distbb.formats.lp_tokens import (
 )
 from distbb.formats.source import Source, error_at
 from distbb.formats.text import finite, number, quoted
-from distbb.limits import MAX_DEGREE, MAX_EXPANSION, require_at_most
 from distbb.program import Program
+from distbb.program.builder import OBJECTIVE, Builder
+from distbb.program.limits import MAX_DEGREE, MAX_EXPANSION, require_at_most
+from distbb.program.terms import Monomial, Terms
 from workers.form import Sos
 
 _SENSES = {"<": "<=", "<=": "<=", "=<": "<=", ">": ">=", ">=": ">=", "=>": ">="}

@@ -6,8 +6,8 @@ import math
 import re
 from collections.abc import Mapping
 
-from distbb.algebra.terms import Terms
 from distbb.formats.text import lines
+from distbb.program.terms import Terms
 
 END_OF_FILE = "\nend of file"  # like a section's token, it starts with what no word can
 SIGNS = {"+": 1.0, "-": -1.0}

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 
-from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
 from distbb.formats.source import Source, error_at
 from distbb.formats.text import finite, lines, number, quoted, to_float
 from distbb.program import Program
+from distbb.program.builder import OBJECTIVE, Builder
 
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _FIXED_GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48)

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from cutpool.arrays import Bools
-from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
 from distbb.formats.nl_expressions import ExpressionReader
 from distbb.formats.nl_stream import END, HEADER_LINES, BinaryStream, Stream, TextStream
 from distbb.formats.source import Source
 from distbb.formats.text import count, quoted, whole
-from distbb.limits import MAX_ROWS, MAX_TERMS, MAX_VARIABLES
 from distbb.program import Program
+from distbb.program.builder import OBJECTIVE, Builder
+from distbb.program.limits import MAX_ROWS, MAX_TERMS, MAX_VARIABLES
 
 _BINARY_HEADER = re.compile(rb"b(?:[^\n]*\n){%d}" % HEADER_LINES)
 _LEAST_NUMBERS = (3, 2, 2, 3, 2, 5, 2, 2, 3)  # on each line of the header after the first

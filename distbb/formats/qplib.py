@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from cutpool.arrays import Floats
-from distbb.builder import OBJECTIVE, Builder
 from distbb.errors import InputError
 from distbb.formats.source import Source, error_at
 from distbb.formats.text import COMMENT_MARKS, count, finite, lines, number, quoted
-from distbb.limits import MAX_ROWS, MAX_TERMS, MAX_VARIABLES
 from distbb.program import Program
+from distbb.program.builder import OBJECTIVE, Builder
+from distbb.program.limits import MAX_ROWS, MAX_TERMS, MAX_VARIABLES
 
 
 def read_qplib(source: Source) -> Program:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from distbb import deadline
 from distbb.errors import InputError
-from distbb.limits import require_at_most
+from distbb.program.limits import require_at_most
 
 COMMENT_MARKS = ("#", "%", "//", "!", "*", "\\")  # for formats that define none of their own
 _BLOCK = 1 << 18

@@ -10,7 +10,6 @@ from scipy import sparse
 
 from cutpool.arrays import Floats
 from distbb import deadline
-from distbb.checking import check_point
 from distbb.errors import InputError
 from distbb.presolve import bounds, coefficients, persistency, rows, substitution
 from distbb.presolve.complementarity import recognise_complementarity
@@ -23,6 +22,7 @@ from distbb.presolve.sos import trim_sos
 from distbb.presolve.squares import split_into_squares
 from distbb.presolve.steps import Conversion, Infeasible, Reduction, Step
 from distbb.program import Program
+from distbb.program.checking import check_point
 from workers import clock
 from workers.form import StandardForm
 

@@ -20,7 +20,7 @@ from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import drop_unused_pairs
 from workers.convexity import Side, balanced_spectrum, quadratic_sides
 from workers.form import StandardForm
-from workers.threads import one_blas_thread
+from workers.loop.threads import one_blas_thread
 
 SMALLEST, LARGEST = 8, 2000  # variables in a block
 LARGEST_FOR_NEWTON = 500

@@ -82,7 +82,7 @@ def test_a_model_that_presolve_settles_is_proved_whatever_the_limits():
 
 
 def test_unproven_names_the_variables_that_need_bounds(monkeypatch):
-    monkeypatch.setattr("workers.quadratic.unbounded.MOST_NODES", 20)
+    monkeypatch.setattr("workers.searches.spatial.unbounded.MOST_NODES", 20)
     model = distbb.Model()
     diagonal, side = model.add_vars(2, lb=1, integer=True, name=["diagonal", "side"])
     model.add(diagonal**2 == 2 * side**2)  # no finite search shows that this is infeasible
@@ -130,7 +130,7 @@ def test_ctrl_c_before_the_search_gives_a_result(tmp_path, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("distbb.pipeline.presolve", interrupt)
+    monkeypatch.setattr("distbb.solving.pipeline.presolve", interrupt)
     result = distbb.solve(saved(tmp_path, FIELD), ALONE)
     assert (result.status, result.objective, result.bound) == ("interrupted", None, math.inf)
 
@@ -143,9 +143,9 @@ def test_a_point_that_fails_the_check_is_never_reported(tmp_path, monkeypatch):
         def expand(self, node, context):
             return distbb.Expansion(-36.0, solutions=[distbb.Solution(-36.0, np.full(2, 4.0))])
 
-    from distbb.planning import Plan
+    from distbb.solving.planning import Plan
 
-    monkeypatch.setattr("distbb.jobs.plan", lambda *_: Plan(Liar(), "lp", ""))
+    monkeypatch.setattr("distbb.solving.jobs.plan", lambda *_: Plan(Liar(), "lp", ""))
     result = distbb.solve(saved(tmp_path, FIELD), ALONE)
     assert (result.status, result.x) == ("unproven", None)
     assert "violates row area" in result.message

@@ -9,7 +9,7 @@ import math
 import pytest
 
 import distbb
-from distbb.checking import check_point
+from distbb.program.checking import check_point
 from tests.miqcp import INF, build
 
 FREE, PLUS = (-INF, INF), (0, INF)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import distbb
-from tests.scheduler.cluster import ROOT
+from tests.scheduler.cluster.harness import ROOT
 
 
 def example(name, run_name="example"):
@@ -56,5 +56,5 @@ def test_the_travelling_salesman(cities, seed, tmp_path):
 
 @pytest.mark.parametrize("name", ["knapsack", "travelling_salesman"])
 def test_each_runs_as_a_script(name, monkeypatch):
-    monkeypatch.setattr("scheduler.crew.usable_cores", lambda: 1)
+    monkeypatch.setattr("scheduler.cluster.executor.usable_cores", lambda: 1)
     assert example(name, "__main__")["result"].status == "optimal"

@@ -11,7 +11,7 @@ import time
 import pytest
 
 from scheduler import RunSettings, run
-from scheduler.ration import BYTES_PER_SECOND, Ration
+from scheduler.ledger.rate_limit import BYTES_PER_SECOND, Ration
 from tests.scheduler.searches import EXACT, Haystack, Span
 from workers.protocol import Expansion, Solution
 from workers.tolerances import Gap
@@ -172,7 +172,7 @@ def test_a_short_run_starts_no_process_and_imports_neither_ray_nor_arrow():
         import sys, scheduler
         from tests.scheduler.searches import Haystack
         outcome = scheduler.run(Haystack(9), scheduler.RunSettings(workers=4, ray_delay=600))
-        print(outcome.status, {"ray", "pyarrow", "scheduler.launching"} & set(sys.modules))
+        print(outcome.status, {"ray", "pyarrow", "scheduler.cluster.launching"} & set(sys.modules))
     """
     root = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
     output = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True)

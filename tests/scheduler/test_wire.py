@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from scheduler.wire import Wire
-from tests.scheduler.cluster import ROOT
+from tests.scheduler.cluster.harness import ROOT
 
 READER = (
     "import sys, scheduler.wire as w; print(w.Wire().load_setup(sys.stdin.buffer.read()).size())"

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutpool.arrays import Bools, Floats, Ints
-from workers.branching.blame import Blame
 from workers.branching.pseudocosts import Pseudocosts
 from workers.branching.splits import Box, can_split, is_open, split, split_point, split_sos
+from workers.branching.violations import Blame
 from workers.form import StandardForm, sos_violation
 from workers.tolerances import INTEGRALITY
 

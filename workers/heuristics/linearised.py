@@ -14,7 +14,7 @@ from scipy import sparse
 from cutpool.arrays import Bools, Floats
 from workers.form import StandardForm
 from workers.heuristics.effort import Effort
-from workers.linear import LinearSolver, Status
+from workers.relaxations.highs import LinearSolver, Status
 from workers.tightening.propagation import Box
 from workers.tolerances import MIN_WIDTH
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from cutpool.arrays import Floats
 from workers.heuristics.effort import Effort
 from workers.heuristics.smooth import Subproblem
-from workers.linear import LinearSolver, Status
+from workers.relaxations.highs import LinearSolver, Status
 from workers.tolerances import FEASIBILITY
 
 ACCURACY = FEASIBILITY / 200  # so that no point owes its objective to the tolerance

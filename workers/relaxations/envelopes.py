@@ -8,7 +8,7 @@ from cutpool.arrays import Floats, Ints
 from cutpool.compiled import kernel
 from cutpool.transform import Rows
 from workers.form import StandardForm
-from workers.tightening.intervals import product_range, univariate_range
+from workers.relaxations.intervals import product_range, univariate_range
 
 FARTHEST = 1e9  # a bound beyond this gives rows too badly scaled to use
 ALL_SIDES_UP_TO = 400  # products; past this, the sides that no row pushes on are left to cuts

@@ -12,41 +12,41 @@ if TYPE_CHECKING:
 
 # name: "module:class", under workers.separators
 SEPARATORS = {
-    "mccormick": "mccormick:McCormick",
-    "tangent": "tangent:Tangents",
-    "gradient": "gradient:Gradients",
-    "perspective": "perspective:Perspective",
-    "rlt": "rlt:Rlt",
-    "triangle": "triangle:Triangles",
-    "odd-cycle": "odd_cycle:OddCycles",
-    "zero-half": "zero_half:ZeroHalf",
-    "pentagonal": "hypermetric:Pentagons",
-    "heptagonal": "hypermetric:Heptagons",
-    "cover": "cover:Covers",
-    "st": "st:StrongST",
-    "mixed-st": "st:StrongMixedST",
-    "reverse-st": "st:StrongReverseST",
-    "plain-st": "st:PlainST",
-    "plain-mixed-st": "st:PlainMixedST",
-    "plain-reverse-st": "st:PlainReverseST",
-    "weakened-rlt": "weakened_rlt:WeakenedRlt",
-    "eigenvector": "eigenvector:Eigenvectors",
-    "disjunctive": "disjunctive:Disjunctive",
-    "secant": "secant:Secants",
-    "ugmip": "ugmip:NarrowDisjunctive",
-    "ugmip-secant": "ugmip:NarrowSecants",
-    "mir": "mir:Rounding",
-    "gomory": "gomory:Gomory",
-    "implied": "implied:ImpliedBounds",
-    "split": "split:Splits",
-    "complementarity": "complementarity:Complementarity",
-    "projected-rlt": "projected_rlt:ProjectedRlt",
-    "msc": "msc:MotzkinStraus",
-    "bipartite": "bipartite:Bipartite",
-    "gmsc": "bipartite:GeneralisedBipartite",
-    "hybrid": "bipartite:Hybrid",
-    "graph-pool": "graph_pool:PooledBipartite",
-    "pooled-gmsc": "graph_pool:PooledGeneralised",
+    "mccormick": "box.mccormick:McCormick",
+    "tangent": "convex.tangent:Tangents",
+    "gradient": "convex.gradient:Gradients",
+    "perspective": "convex.perspective:Perspective",
+    "rlt": "rlt.products:Rlt",
+    "triangle": "box.triangle:Triangles",
+    "odd-cycle": "box.odd_cycle:OddCycles",
+    "zero-half": "box.zero_half:ZeroHalf",
+    "pentagonal": "box.hypermetric:Pentagons",
+    "heptagonal": "box.hypermetric:Heptagons",
+    "cover": "rlt.cover:Covers",
+    "st": "rlt.st:StrongST",
+    "mixed-st": "rlt.st:StrongMixedST",
+    "reverse-st": "rlt.st:StrongReverseST",
+    "plain-st": "rlt.st:PlainST",
+    "plain-mixed-st": "rlt.st:PlainMixedST",
+    "plain-reverse-st": "rlt.st:PlainReverseST",
+    "weakened-rlt": "rlt.weakened:WeakenedRlt",
+    "eigenvector": "convex.eigenvector:Eigenvectors",
+    "disjunctive": "disjunctive.spatial:Disjunctive",
+    "secant": "disjunctive.secant:Secants",
+    "ugmip": "disjunctive.ugmip:NarrowDisjunctive",
+    "ugmip-secant": "disjunctive.ugmip:NarrowSecants",
+    "mir": "integer.mir:Rounding",
+    "gomory": "integer.gomory:Gomory",
+    "implied": "integer.implied:ImpliedBounds",
+    "split": "disjunctive.split:Splits",
+    "complementarity": "disjunctive.complementarity:Complementarity",
+    "projected-rlt": "standard_qp.projected_rlt:ProjectedRlt",
+    "msc": "standard_qp.msc:MotzkinStraus",
+    "bipartite": "standard_qp.bipartite:Bipartite",
+    "gmsc": "standard_qp.bipartite:GeneralisedBipartite",
+    "hybrid": "standard_qp.bipartite:Hybrid",
+    "graph-pool": "standard_qp.graph_pool:PooledBipartite",
+    "pooled-gmsc": "standard_qp.graph_pool:PooledGeneralised",
 }
 
 FEW_FACTORS, MOST_FACTORS = 12, 50  # variables in products
@@ -64,7 +64,7 @@ def _has_small_blocks(form: StandardForm) -> bool:
         return False
     if factors <= FEW_FACTORS or not square.any():
         return bool(factors <= FEW_FACTORS)
-    from workers.separators.eigenvector import Eigenvectors
+    from workers.separators.convex.eigenvector import Eigenvectors
 
     lifted = form.with_pairs(Eigenvectors(form).products())
     return len(lifted.pairs) - len(form.pairs) <= FEW_NEW_PRODUCTS
@@ -99,7 +99,7 @@ AUTO: dict[str, Callable[[StandardForm, str], bool]] = {
 
 
 def _has_crowded_row(form: StandardForm) -> bool:
-    from workers.simplex.frames import has_crowded_row
+    from workers.separators.standard_qp.frames import has_crowded_row
 
     return has_crowded_row(form)
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from cutpool.arrays import Bools, Floats, Ints
 from cutpool.compiled import kernel
 from workers.form import StandardForm
-from workers.tightening.intervals import (
+from workers.relaxations.intervals import (
     product_range,
     quotient_range,
     univariate_at_most,

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from distbb.cli import main
-from distbb.generators import FAMILIES
+from distbb.problems.generators import FAMILIES
 from tests.front import CHECKOUT, FIELD, FIELD_OPTIMUM, INFEASIBLE, WEAK_FLAGS, endless_model, saved
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from distbb import InputError, formats
-from distbb.checking import check_point
 from distbb.formats.solution import read_solution
+from distbb.program.checking import check_point
 from tests.samples import described
 
 NOT_POLYNOMIAL = {"commonexpr1.nl": "row 'C0': exp", "commonexpr2.nl": "row 'C1': sqrt"}

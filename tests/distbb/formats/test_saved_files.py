@@ -8,8 +8,9 @@ import sys
 
 import pytest
 
-from distbb import InputError, formats, limits
+from distbb import InputError, formats
 from distbb.formats import source
+from distbb.program import limits
 from tests.samples import BINARIES, LP, MIXED, MPS, TEXTS, described, parsed
 
 COMMENTS = {"lp": "\\", "pip": "\\", "mps": "*", "dimacs": "c"}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from distbb import InputError, Model, formats
-from distbb.checking import check_point
+from distbb.program.checking import check_point
 from tests.samples import BINARIES, TEXTS, described, parsed
 
 AWKWARD = [

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from distbb.builder import OBJECTIVE, Builder
 from distbb.presolve.quadratise import quadratise
+from distbb.program.builder import OBJECTIVE, Builder
 from tests.zero_one import grid, random_polynomial_program
 
 

@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from distbb.generators import generate
 from distbb.presolve import presolve
 from distbb.presolve.cut_graph import reduce_cut_graph
 from distbb.presolve.persistency import (
@@ -11,6 +10,7 @@ from distbb.presolve.persistency import (
     fix_by_roof_duality,
     solve_small_components,
 )
+from distbb.problems.generators import generate
 from tests.zero_one import binary_form, feasible_points, grid, lifted, optimum, random_qubo
 
 

@@ -12,8 +12,8 @@ from workers.heuristics.linearised import linearise
 from workers.heuristics.local import descend
 from workers.heuristics.smooth import Subproblem, Terms
 from workers.heuristics.toolkit import Guide, Toolkit, random_point
+from workers.loop.solo import SoloContext
 from workers.plugins import Incumbents, RelaxedPoint
-from workers.solo import SoloContext
 
 
 def form_of(*parts, **more):

@@ -5,8 +5,8 @@ import pytest
 
 from tests.zero_one import mixture, optimum, point_at, random_qubo, with_random_row
 from workers.heuristics.tabu import TabuSearch
+from workers.loop.solo import SoloContext
 from workers.plugins import Incumbents
-from workers.solo import SoloContext
 
 
 def rows_of_kind(form, kind, rng):

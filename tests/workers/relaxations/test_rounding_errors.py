@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from workers.form import StandardForm
+from workers.loop.solo import SoloContext
 from workers.relaxations.lp import LpRelaxation
 from workers.relaxations.sdp import SdpRelaxation
-from workers.solo import SoloContext
 
 
 def sdp_bound(form):

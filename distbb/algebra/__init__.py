@@ -1,1 +1,0 @@
-"""Polynomials in a model's variables, written with Python's and NumPy's operators."""

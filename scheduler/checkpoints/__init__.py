@@ -1,0 +1,1 @@
+"""A run on disk: the files, their encoding, and saving and restoring."""

@@ -1,0 +1,1 @@
+"""Who holds which subtree: a state machine, and what runs it for real workers."""

@@ -1,0 +1,56 @@
+"""The BQP relaxation of a box QP: section 2.1 of Bonami, Günlük and Linderoth's paper.
+
+On the unit box 0 <= x[i]^2 <= x[i], so a concave square is at least its chord and a convex one at
+least zero. What is left has no squares, and is least at a vertex: it is the MILP over the McCormick
+rows with binary x. That MILP is a 0-1 quadratic program, and is solved as one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from workers.form import StandardForm
+from workers.loop.solo import SoloContext, search_alone
+from workers.protocol import Context
+from workers.tolerances import Gap
+
+_GAP = Gap(relative=1e-6, absolute=1e-6)
+
+
+def bqp_bound(form: StandardForm, context: Context) -> float:
+    """The relaxation's optimum, or a lower bound on it if the time runs out."""
+    from workers.searches.spatial import QuadraticSearch, Settings
+
+    if form.m or form.sos:
+        raise ValueError(
+            "the bqp bound is for models with no constraints but bounds; try lp or sdp"
+        )
+    unbounded = np.flatnonzero(np.isinf(form.lower) | np.isinf(form.upper))
+    if len(unbounded):
+        name = form.name(int(unbounded[0]))
+        raise ValueError(f"the bqp bound needs finite bounds, and {name} is unbounded; try lp")
+    if (form.lower > form.upper).any():
+        return np.inf
+    binary = _binary_relaxation(form)
+    if not len(binary.pairs):
+        return binary.constant + float(np.minimum(binary.cost, 0).sum())
+    alone = SoloContext(_GAP, context.time_left(), stop=context.should_stop)
+    bound = search_alone(QuadraticSearch(binary, Settings()), alone)
+    context.statistics.update(alone.statistics)
+    return bound
+
+
+def _binary_relaxation(form: StandardForm) -> StandardForm:
+    width = form.upper - form.lower
+    stretch = sparse.diags_array(width)
+    hessian = stretch @ form.hessian @ stretch
+    squares = hessian.diagonal()
+    is_binary = form.integer & (width == 1) & (form.lower == form.lower.round())  # x^2 = x exactly
+    linear = width * (form.cost[: form.n] + form.hessian @ form.lower)
+    linear += np.where(is_binary, squares, np.minimum(squares, 0)) / 2
+    box = np.zeros(form.n), np.ones(form.n), np.ones(form.n, bool)
+    binary = StandardForm.from_objective(hessian - sparse.diags_array(squares), linear, *box)
+    return replace(binary, constant=form.objective(form.lower))

@@ -1,0 +1,123 @@
+"""The quadratic solver as a search: it tightens a node, and hands it to a relaxation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from workers.form import StandardForm
+from workers.plugins import Verifier
+from workers.protocol import Context, Expansion
+from workers.searches.spatial.choice import choose_relaxation
+from workers.searches.spatial.node import Node
+from workers.searches.spatial.settings import Settings
+from workers.searches.spatial.state import Box, Workbench
+from workers.searches.spatial.trial import Challenge, sdp_work
+
+if TYPE_CHECKING:
+    from workers.searches.spatial.by_lp import LpExpander
+    from workers.searches.spatial.by_sdp import SdpExpander
+
+ASSISTS = 40  # rounds of heuristics that one worker runs while it has no subtree
+
+
+class QuadraticSearch:
+    def __init__(
+        self, form: StandardForm, settings: Settings, verify: Verifier | None = None
+    ) -> None:
+        self.form, self.settings, self._verify = form, settings, verify
+        self.method, self.reason = choose_relaxation(form, settings.method)
+        self._assists = 0
+        self._challenge = Challenge(form, settings.method)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Each worker builds its own solvers."""
+        return type(self), (self.form, self.settings, self._verify)
+
+    def root(self) -> Node:
+        integer, lower, upper = self.form.integer, self.form.lower, self.form.upper
+        box = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
+        return Node(*box, semidefinite=self.method == "sdp")
+
+    def expand(self, node: Node, context: Context) -> Expansion[Node]:
+        bench, challenge = self._bench, self._challenge
+        if node.depth == 0 and (node.lower > node.upper).any():
+            return Expansion(math.inf)
+        self._try_other_relaxation(context)
+        if challenge.bound >= bench.threshold(context):
+            return Expansion(bench.lattice.raised(challenge.bound))
+        if challenge.bound > node.bound or challenge.wants_sdp(node) != node.semidefinite:
+            bound = max(node.bound, challenge.bound)
+            node = replace(node, bound=bound, semidefinite=challenge.wants_sdp(node))
+        bench.discarded = math.inf
+        box = bench.propagate(node.lower, node.upper, context)
+        if box is not None and node.depth == 0:
+            bench.start_heuristics(box, context)
+        expansion = Expansion[Node](math.inf) if box is None else self._bound(node, box, context)
+        expansion.bound = bench.lattice.raised(max(expansion.bound, node.bound))
+        expansion.discarded_bound = bench.lattice.raised(
+            min(bench.discarded, expansion.discarded_bound)
+        )
+        if expansion.children:
+            raised = bench.lattice.raised
+            expansion.child_bounds = [raised(child.bound) for child in expansion.children]
+        if node.depth == 0:
+            challenge.note_root(expansion.bound, expansion.children)
+        return expansion
+
+    def strip(self, node: Node) -> Node:
+        return replace(node, start=None)
+
+    def assist(self, context: Context) -> bool:
+        self._assists += 1
+        root = self.root()
+        if self._assists > ASSISTS or (root.lower > root.upper).any():
+            return False
+        self._bench.start_heuristics((root.lower, root.upper), context)
+        return True
+
+    def _bound(self, node: Node, box: Box, context: Context) -> Expansion[Node]:
+        lower, upper = box
+        if (lower == upper).all():
+            return self._bench.settle_point(lower, context)
+        if node.semidefinite and self._by_sdp.suits(box):
+            context.statistics["nodes.sdp"] += 1
+            return self._by_sdp.expand(node, box, context)
+        context.statistics["nodes.lp"] += 1
+        return self._by_lp.expand(node, box, context)
+
+    def _try_other_relaxation(self, context: Context) -> None:
+        bench, challenge = self._bench, self._challenge
+        if challenge.root is None:
+            return
+        on_sdp = challenge.root.semidefinite
+        work = sdp_work(self.form.n, self._by_sdp.iterations) if on_sdp else self._by_lp.work
+        box = challenge.due(work, bench.threshold(context))
+        if box is None or (bench.is_box if on_sdp else not self._by_sdp.suits(box)):
+            return
+        bench.discarded = math.inf
+        other = self._by_lp if on_sdp else self._by_sdp
+        tried = other.expand(Node(*box, not on_sdp), box, context)
+        bound = min(tried.bound, tried.discarded_bound, bench.discarded)
+        if challenge.judge(bound, bench.threshold(context)):
+            context.statistics["relaxation.switched"] += 1
+
+    @cached_property
+    def _bench(self) -> Workbench:
+        return Workbench(self.form, self.settings, self._verify)
+
+    @cached_property
+    def _by_lp(self) -> LpExpander:
+        from workers.searches.spatial.by_lp import LpExpander
+
+        return LpExpander(self._bench)
+
+    @cached_property
+    def _by_sdp(self) -> SdpExpander:
+        from workers.searches.spatial.by_sdp import SdpExpander
+
+        return SdpExpander(self._bench)

@@ -1,0 +1,1 @@
+"""Lift-and-project cuts, and the LPs that generate them."""

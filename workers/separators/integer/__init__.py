@@ -1,0 +1,1 @@
+"""Cuts from integrality in linear rows."""

@@ -1,0 +1,1 @@
+"""Products of rows and bound factors, and their strengthened forms."""

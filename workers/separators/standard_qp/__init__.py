@@ -1,0 +1,1 @@
+"""Cuts for rows that cut a simplex off a box, as a standard QP's does."""
