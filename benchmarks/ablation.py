@@ -21,7 +21,7 @@ import distbb
 from benchmarks.compare.instances import PUBLIC, SUITES, Instance, Suite, instances_of, spread
 from cutpool.cuts import NO_CUTS
 from distbb.problems.generators import generate
-from workers.searches.spatial.separation import Cutter
+from workers.searches.spatial.separation import Separation
 from workers.separators.registry import AUTO
 
 SHIFT = 0.1  # seconds, in the geometric mean
@@ -83,7 +83,7 @@ def _parts() -> Iterator[tuple[str, str, AbstractContextManager[Any]]]:
     for family in list(AUTO):
         yield family, f"cuts.found.{family}", mock.patch.dict(AUTO, {family: lambda *_: False})
     unpooled = {"from_pool": lambda *_: NO_CUTS, "publish": lambda *_: None}
-    yield "the pool", "pool.reused", mock.patch.multiple(Cutter, **unpooled)
+    yield "the pool", "pool.reused", mock.patch.multiple(Separation, **unpooled)
 
 
 def _run(instance: Instance, time_limit: float) -> tuple[distbb.Result, float]:

@@ -1,11 +1,15 @@
-"""The decorator for compiled kernels."""
+"""The decorators for compiled kernels."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba compiles a kernel anew for each literal that it is passed; index(0) is a plain integer.
+index: Callable[[Any], Any] = np.int64
 
 
 def _compile(function: Function, fastmath: bool) -> Function:
@@ -24,3 +28,13 @@ def kernel(function: Function) -> Function:
 def fast_kernel(function: Function) -> Function:
     """Compile with reordered arithmetic: never for infinities, nor for what a bound rests on."""
     return _compile(function, fastmath=True)
+
+
+def uncounted_kernel(function: Function) -> Function:
+    """Compile without reference counts, which otherwise take most of a depth-first search.
+
+    Such a kernel may pass arrays on, but allocates none.
+    """
+    compiled = kernel(function)
+    getattr(compiled, "targetoptions", {})["_nrt"] = False
+    return compiled

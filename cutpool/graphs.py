@@ -29,7 +29,7 @@ class _Entry:
 
 
 @dataclass(frozen=True, eq=False)
-class Shelf:
+class GraphSet:
     """The stored graphs of one row and kind, unpacked."""
 
     keys: list[int]
@@ -42,7 +42,7 @@ class GraphPool:
         self._capacity = capacity
         self._entries: dict[int, _Entry] = {}
         self._unsent: dict[int, _Entry] = {}
-        self._shelves: dict[tuple[int, bool], Shelf] = {}
+        self._sets: dict[tuple[int, bool], GraphSet] = {}
         self._time = 0
         self.nbytes = 0
 
@@ -62,10 +62,10 @@ class GraphPool:
         self._insert(key, entry)
         return True
 
-    def shelf(self, row: int, partitions: bool, width: int) -> Shelf:
+    def graphs_of(self, row: int, partitions: bool, width: int) -> GraphSet:
         """`width` is the number of vertices of a partition, or else the number of pairs."""
         self._time += 1
-        if (row, partitions) not in self._shelves:
+        if (row, partitions) not in self._sets:
             size = (width + 7) // 8
             chosen = {
                 key: entry
@@ -74,12 +74,12 @@ class GraphPool:
                 and len(entry.bits) == size
             }
             packed = np.frombuffer(b"".join(entry.bits for entry in chosen.values()), np.uint8)
-            self._shelves[row, partitions] = Shelf(
+            self._sets[row, partitions] = GraphSet(
                 list(chosen),
                 np.unpackbits(packed.reshape(len(chosen), size), axis=1, count=width).view(bool),
                 np.array([entry.clique_number for entry in chosen.values()], int),
             )
-        return self._shelves[row, partitions]
+        return self._sets[row, partitions]
 
     def use(self, key: int) -> bool:
         """Note that a graph gave a cut, and say whether another worker found it."""
@@ -112,7 +112,7 @@ class GraphPool:
     def shrink(self, max_bytes: int) -> None:
         if self.nbytes <= max_bytes:
             return
-        self._shelves.clear()
+        self._sets.clear()
         for key, entry in sorted(self._entries.items(), key=lambda item: item[1].last_used):
             if self.nbytes > max_bytes:
                 del self._entries[key]
@@ -121,7 +121,7 @@ class GraphPool:
 
     def _insert(self, key: int, entry: _Entry) -> None:
         self._entries[key] = entry
-        self._shelves.pop((entry.row, entry.clique_number == PARTITION), None)
+        self._sets.pop((entry.row, entry.clique_number == PARTITION), None)
         self.nbytes += len(entry.bits) + _OVERHEAD
         if self.nbytes > self._capacity:
             self.shrink(self._capacity // 2)

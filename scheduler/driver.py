@@ -67,7 +67,7 @@ class Driver:
                 return None
             if self._sent_snapshot and not orders.stop:
                 self._save_if_due()
-            orders.parcels = [self._coordinator.shelf.opened(parcel) for parcel in orders.parcels]
+            orders.parcels = [self._coordinator.store.opened(parcel) for parcel in orders.parcels]
             return orders
 
     def wants_snapshot(self, giving: bool) -> bool:

@@ -6,7 +6,7 @@ import math
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from scheduler.cluster.executor import Crew, local_workers
+from scheduler.cluster.executor import RayExecutor, local_workers
 from scheduler.driver import Driver
 from scheduler.ledger.accounts import Accounts
 from scheduler.ledger.coordinator import Coordinator
@@ -40,7 +40,7 @@ def run(
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         coordinator = _open(search, settings, resumed)
-        stack.callback(coordinator.shelf.close)
+        stack.callback(coordinator.store.close)
         coordinator.ledger.offer(incumbent)
         saver = None
         if settings.checkpoint is not None:
@@ -51,9 +51,9 @@ def run(
         stack.enter_context(driver.interrupts)
         if saver is not None:
             saver.save(coordinator)
-        crew = stack.enter_context(Crew(coordinator, setup))
+        executor = stack.enter_context(RayExecutor(coordinator, setup))
         driver.worker.run()
-        crew.await_last_reports()
+        executor.await_last_reports()
         if saver is not None:
             saver.save(coordinator)
         driver.show_progress()

@@ -170,7 +170,7 @@ class Incumbents:
 
 
 class Heuristic:
-    """Looks for feasible points. One is made for each worker, and rations its own effort."""
+    """Looks for feasible points. One is made for each worker, and limits its own effort."""
 
     def __init__(self, form: StandardForm, incumbents: Incumbents) -> None:
         self.form = form

@@ -70,18 +70,20 @@ class _Cluster:
         self.search = Replay(tree, nodes, lambda *work: getcurrent().spend(*work))
         root = Parcel(-math.inf, 1, [(-math.inf, self.search.root())])
         self.coordinator = Coordinator(RunSettings(EXACT), Ledger(EXACT, [root]), Accounts({}))
-        self.coordinator.shelf.close()
-        self.coordinator.shelf.shelve = lambda parcel: parcel  # it is in the cost per byte
+        self.coordinator.store.close()
+        self.coordinator.store.put = lambda parcel: parcel  # it is in the cost per byte
         self.relay, self.driver, self.bytes = Server(timeline), Server(timeline), 0.0
         self._costs = costs
 
     def run(self, workers: int, joining: float | None) -> Simulated:
         coordinator, ledger = self.coordinator, self.coordinator.ledger
-        _Station(self, DRIVER, FREE, 0.0)
+        _SimulatedWorker(self, DRIVER, FREE, 0.0)
         ledger.rest(DRIVER, joining is None)
         for number in range(1, workers + (joining is None)):
             delay = self._costs.latency + (NETWORK_SECONDS if joining is None else 0.0)
-            self.timeline.at(joining or 0.0, partial(_Station, self, number, self._costs, delay))
+            self.timeline.at(
+                joining or 0.0, partial(_SimulatedWorker, self, number, self._costs, delay)
+            )
         self._watch()
         self.timeline.run(lambda: coordinator.ending)
         if (ledger.nodes, ledger.bound) != (self.search.nodes, OPTIMUM):
@@ -111,7 +113,7 @@ class _Cluster:
         self.timeline.at(self.timeline.now + PROGRESS_SECONDS, self._watch)
 
 
-class _Station(greenlet):
+class _SimulatedWorker(greenlet):
     """A worker, and its link to the ledger."""
 
     def __init__(self, cluster: _Cluster, number: int, costs: MessageCosts, delay: float) -> None:

@@ -28,7 +28,7 @@ def add_quadratic_form(builder: Builder, matrix: Floats) -> None:
     builder.add_terms(OBJECTIVE, matrix[first, second], first, second)
 
 
-def simplex_program(matrix: Floats) -> Program:
+def standard_qp_program(matrix: Floats) -> Program:
     """min x'Mx over x >= 0 with sum x = 1."""
     n = len(matrix)
     builder = unit_box(n, integer=False)
@@ -38,7 +38,7 @@ def simplex_program(matrix: Floats) -> Program:
 
 
 def read_simplex(source: Source) -> Program:
-    return simplex_program(square_matrix(read_table(source.text)))
+    return standard_qp_program(square_matrix(read_table(source.text)))
 
 
 def square_matrix(table: Table) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from cutpool.arrays import Floats
 from distbb.api import combined, solve
 from distbb.errors import InputError
-from distbb.formats.dense import simplex_program
+from distbb.formats.dense import standard_qp_program
 from distbb.options import Options
 from distbb.program.limits import require_at_most
 from distbb.program.matrices import as_matrix
@@ -108,4 +108,6 @@ def _minimised(scaled: Floats, options: Options, tolerance: float) -> Result:
             asked or (math.inf if progress.objective is None else progress.objective) < -tolerance
         )
 
-    return solve(simplex_program(scaled), options, gap=0.9, abs_gap=tolerance / 2, callback=enough)
+    return solve(
+        standard_qp_program(scaled), options, gap=0.9, abs_gap=tolerance / 2, callback=enough
+    )

@@ -111,7 +111,7 @@ class Saver:
         yield Row("state", "", self._nodes.codec.encode(state))
         yield Row("problem", "", self._problem)
         for parcel in parcels:
-            yield Row("nodes", "", self._nodes.encode(coordinator.shelf.opened(parcel)))
+            yield Row("nodes", "", self._nodes.encode(coordinator.store.opened(parcel)))
         for segment in segments:
             yield Row("pool", segment.channel, Encoded("null", batch_to_bytes(segment.batch)))
 
@@ -176,7 +176,7 @@ def restore(checkpoint: Checkpoint, search: Search[Any], settings: RunSettings) 
             stored = checkpoint.decode(row, nodes.codec)
             cargo = [(bound, nodes.decode(node)) for bound, node in stored]
             parcel = Parcel(min(bound for bound, _ in cargo), len(cargo), cargo)
-            ledger.enqueue(coordinator.shelf.shelve(parcel))
+            ledger.enqueue(coordinator.store.put(parcel))
         elif row.kind == "pool":
             coordinator.log.append(row.name, batch_from_bytes(row.content.data))
     coordinator.log.seal()

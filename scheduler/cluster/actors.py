@@ -35,18 +35,18 @@ def _actor_class() -> type:
             if found != version:
                 return *place, f"it has distbb {found}, and this solve runs distbb {version}"
             try:
-                from scheduler.cluster.remote_worker import Station
+                from scheduler.cluster.remote_worker import RemoteWorker
 
-                self.station = Station(setup, number, sharers or cores_of(node), home)
+                self.worker = RemoteWorker(setup, number, sharers or cores_of(node), home)
             except Exception as error:
                 return *place, f"the search cannot be loaded there: {error!r}"
             return *place, None
 
         def work(self) -> None:
-            self.station.work()
+            self.worker.work()
 
         def exchange(self, *arguments: Any) -> bytes | None:
-            return self.station.exchange(*arguments)
+            return self.worker.exchange(*arguments)
 
     def cores_of(node: str) -> int:
         resources = next(each["Resources"] for each in ray.nodes() if each["NodeID"] == node)
@@ -55,22 +55,22 @@ def _actor_class() -> type:
     return DistbbWorker
 
 
-class Recruiter:
+class ActorFactory:
     def __init__(self, plan: Plan) -> None:
         self.refused_nodes: set[str] = set()
         self._plan = plan
         self._setup = ray.put(plan.setup)
-        self._actors: Any = ray.remote(num_cpus=1)(_actor_class())
+        self._actor_class: Any = ray.remote(num_cpus=1)(_actor_class())
 
     def cores(self) -> int:
         """On the machines that are alive and were not refused."""
         usable = (n for n in ray.nodes() if n["Alive"] and n["NodeID"] not in self.refused_nodes)
         return sum(int(node["Resources"].get("CPU", 0)) for node in usable)
 
-    def hire(self, number: int) -> tuple[Any, Any]:
+    def create(self, number: int) -> tuple[Any, Any]:
         """An actor, and its greeting to come. One that finds no core tells the autoscaler so."""
         refused = ",".join(sorted(self.refused_nodes))
         selector = {"ray.io/node-id": f"!in({refused})"} if refused else None
-        actor = self._actors.options(label_selector=selector, max_concurrency=2).remote()
+        actor = self._actor_class.options(label_selector=selector, max_concurrency=2).remote()
         sharers = self._plan.size if self._plan.embedded else None
         return actor, actor.greet.remote(__version__, self._setup, number, sharers, self._plan.home)

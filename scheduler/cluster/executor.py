@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from multiprocessing.connection import Connection
 
 WATCH_SECONDS = 0.05
-SWITCH_SECONDS = 0.0005  # how long a search in pure Python may keep the crew's threads waiting
+SWITCH_SECONDS = 0.0005  # how long a search in pure Python may keep the executor's threads waiting
 PATIENCE_PER_INTERVAL = 4  # so that among thousands, routine reports serve as the signs of life
 # How long to wait for the workers' last reports. Without them the ledger is merely older.
 LAST_REPORTS_SECONDS, LAST_SNAPSHOTS_SECONDS = 0.3, 5.0
@@ -50,7 +50,7 @@ def usable_cores() -> int:
     return max(1, min(cores or 1, quota // period))
 
 
-class Crew:
+class RayExecutor:
     """Starts Ray once the search has lasted, and carries messages between it and the ledger.
 
     The driver works too, on its own machine. It rests, and only coordinates, on a cluster, and
@@ -63,7 +63,7 @@ class Crew:
         self._size = self._settings.workers if self._on_cluster else local_workers(self._settings)
         self._outbox: queue.SimpleQueue[tuple[Any, ...] | None] = queue.SimpleQueue()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._serve, name="distbb-crew", daemon=True)
+        self._thread = threading.Thread(target=self._serve, name="distbb-executor", daemon=True)
         self._members: set[int] = set()
         self._published = 0  # segments of the log that the relay has had
         self._driver_has_seat = True
@@ -71,7 +71,7 @@ class Crew:
         self._trouble: str | None = None
         self._packed_setup = b""
 
-    def __enter__(self) -> Crew:
+    def __enter__(self) -> RayExecutor:
         if self._size != 1:
             if self._coordinator.epochs is not None:
                 self._coordinator.epochs.awaited = math.inf
@@ -110,7 +110,7 @@ class Crew:
             if usual_switch > SWITCH_SECONDS:  # else another solve set it, and will restore it
                 sys.setswitchinterval(usual_switch)
         if not self._closing.is_set():
-            self._disband()
+            self._fall_back()
 
     def _is_needed(self) -> bool:
         coordinator = self._coordinator
@@ -139,7 +139,7 @@ class Crew:
                 while not self._closing.is_set() and self._trouble is None:
                     if line.poll(WATCH_SECONDS):
                         self._handle(line.recv())
-                    self._mind_absence()
+                    self._check_absence()
             finally:
                 self._outbox.put(None)
 
@@ -149,9 +149,9 @@ class Crew:
             case ("report", worker, data):
                 coordinator.report(worker, coordinator.wire.loads(data))
             case ("joined", worker, host):
-                self._welcome(worker, host)
+                self._on_joined(worker, host)
             case ("lost", worker, reason):
-                self._mourn(worker, reason)
+                self._on_lost(worker, reason)
             case ("expect", count):
                 self._expect(count)
             case ("warning", text):
@@ -159,7 +159,7 @@ class Crew:
             case ("failed", text):
                 self._trouble = text
 
-    def _welcome(self, worker: int, host: str) -> None:
+    def _on_joined(self, worker: int, host: str) -> None:
         with self._coordinator.lock:
             self._members.add(worker)
             self._alone_since = math.inf
@@ -167,7 +167,7 @@ class Crew:
                 self._rest_driver()
             self._coordinator.join(worker, host, self._post)
 
-    def _mourn(self, worker: int, reason: str) -> None:
+    def _on_lost(self, worker: int, reason: str) -> None:
         coordinator = self._coordinator
         with coordinator.lock:
             if coordinator.ending is None:
@@ -187,7 +187,7 @@ class Crew:
             self._coordinator.accounts.vacate(DRIVER)
             self._outbox.put(("replace_driver",))
 
-    def _mind_absence(self) -> None:
+    def _check_absence(self) -> None:
         """With no worker left for long, the driver goes back to work until one comes."""
         if time.monotonic() - self._alone_since > self._settings.patience:
             self._alone_since = math.inf
@@ -202,7 +202,7 @@ class Crew:
                 epochs.awaited = count
             self._coordinator.advance()
 
-    def _disband(self) -> None:
+    def _fall_back(self) -> None:
         coordinator = self._coordinator
         coordinator.warn(f"the solve goes on in this process alone: {self._trouble}")
         with coordinator.lock:
@@ -234,7 +234,7 @@ class Crew:
     def _packed(self, message: tuple[Any, ...]) -> tuple[Any, ...]:
         match message:
             case ("orders", worker, orders, numbers, patience):
-                orders.parcels = [self._coordinator.shelf.packed(p) for p in orders.parcels]
+                orders.parcels = [self._coordinator.store.packed(p) for p in orders.parcels]
                 return "orders", worker, self._coordinator.wire.dumps(orders), numbers, patience
             case ("publish", segments, start):
                 from cutpool.files import batch_to_bytes

@@ -23,11 +23,11 @@ from typing import Any
 import numpy as np
 import ray
 
-from scheduler.cluster.actors import Greeting, Recruiter
+from scheduler.cluster.actors import ActorFactory, Greeting
 from scheduler.cluster.launching import Plan
 
 TICK_SECONDS = 0.25
-CENSUS_SECONDS = 1.0  # between looks at the cluster's size
+RESIZE_SECONDS = 1.0  # between looks at the cluster's size
 SIGNS_OF_LIFE = 3  # from a worker with nothing to report, in the time that it may be silent
 MAX_FALSE_STARTS = 5  # for each worker, in a row
 
@@ -51,13 +51,13 @@ class Relay:
         self._driver_works = plan.driver_works
         self._false_starts = 0
         self._expected: int | None = None
-        self._age = self._next_census = 0.0
+        self._age = self._next_resize = 0.0
         self._has_complained = False
 
     def run(self) -> None:
         threading.Thread(target=self._read, daemon=True).start()
         try:
-            self._recruiter = Recruiter(self._plan)
+            self._actors = ActorFactory(self._plan)
             self._serve()
         except Exception as error:
             with contextlib.suppress(OSError):
@@ -68,7 +68,7 @@ class Relay:
                     ray.kill(member.actor)
 
     def _serve(self) -> None:
-        self._take_census()
+        self._match_cluster_size()
         last_tick = time.monotonic()
         while True:
             with contextlib.suppress(queue.Empty):
@@ -98,7 +98,7 @@ class Relay:
                     self._segments[number] = channel, ray.put(np.frombuffer(data, np.uint8))
             case ("replace_driver",):
                 self._driver_works = False
-                self._next_census = self._age
+                self._next_resize = self._age
 
     def _tick(self, seconds: float) -> None:
         self._age += seconds
@@ -107,19 +107,19 @@ class Relay:
                 member.silence += seconds
                 if member.silence > member.patience:
                     self._drop(worker, f"it was silent for {member.patience:g} s")
-        if self._age >= self._next_census:
-            self._take_census()
+        if self._age >= self._next_resize:
+            self._match_cluster_size()
 
-    def _take_census(self) -> None:
-        self._next_census = self._age + CENSUS_SECONDS
-        size = self._plan.size or self._recruiter.cores()
+    def _match_cluster_size(self) -> None:
+        self._next_resize = self._age + RESIZE_SECONDS
+        size = self._plan.size or self._actors.cores()
         wanted = max(0, size - self._driver_works)
         if wanted != self._expected:
             self._expected = wanted
             self._line.send(("expect", wanted))
         for _ in range(wanted - len(self._members)):
             worker = self._unused.pop() if self._unused else next(self._numbers)
-            actor, greeting = self._recruiter.hire(worker)
+            actor, greeting = self._actors.create(worker)
             self._members[worker] = Member(actor, self._plan.patience)
             self._when_done(worker, greeting, self._greeted)
         joined = sum(member.joined for member in self._members.values())
@@ -154,9 +154,9 @@ class Relay:
 
     def _refuse(self, worker: int, greeting: Greeting) -> None:
         self._dismiss(worker)
-        self._recruiter.refused_nodes.add(greeting.node)
+        self._actors.refused_nodes.add(greeting.node)
         text = f"the workers on {greeting.host} are refused: {greeting.refusal}"
-        if not self._recruiter.cores():
+        if not self._actors.cores():
             raise RuntimeError(text)
         self._line.send(("warning", text))
 
@@ -178,7 +178,7 @@ class Relay:
         self._dismiss(worker)
         if joined:
             self._line.send(("lost", worker, reason))
-            self._next_census = self._age
+            self._next_resize = self._age
             return
         self._false_starts += 1
         if self._false_starts >= MAX_FALSE_STARTS * max(1, self._expected or 0):

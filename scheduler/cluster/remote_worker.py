@@ -17,7 +17,7 @@ from workers.loop.threads import one_blas_thread
 from workers.loop.worker import Worker
 
 
-class Station:
+class RemoteWorker:
     """`work` runs in one thread for the actor's whole life, and `exchange` in another."""
 
     def __init__(self, setup: bytes, number: int, neighbours: int, home: str | None) -> None:

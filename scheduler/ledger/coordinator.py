@@ -11,8 +11,8 @@ from cutpool.log import PoolLog
 from scheduler.ledger.accounts import Accounts
 from scheduler.ledger.epochs import Epochs
 from scheduler.ledger.ledger import Ledger
-from scheduler.ledger.node_store import Shelf
-from scheduler.ledger.rate_limit import Ration
+from scheduler.ledger.node_store import NodeStore
+from scheduler.ledger.rate_limit import RateLimit
 from scheduler.records import Progress, RunSettings, Status
 from scheduler.wire import Wire
 from workers.clock import now
@@ -37,7 +37,7 @@ class Coordinator:
         self.began = now()
         self.warnings: list[str] = []
         self.wire = Wire()
-        self.shelf = Shelf(self.wire, self.warn)
+        self.store = NodeStore(self.wire, self.warn)
         self.log = PoolLog(min(LOG_BYTES, (settings.memory_limit or math.inf) / 50))
         self.epochs = Epochs(ledger) if settings.deterministic else None
         self.ending: Status | None = None  # why the search was stopped, unless its facts say more
@@ -46,7 +46,7 @@ class Coordinator:
         self._cursors: dict[int, int] = {}
         self._node_limit = ledger.nodes + settings.node_limit
         self._next_seal = 0.0
-        self._ration = Ration()
+        self._rate_limit = RateLimit()
         self._bound = -math.inf
 
     def time_left(self) -> float:
@@ -66,9 +66,9 @@ class Coordinator:
 
     def report(self, worker: int, report: Report) -> None:
         if report.given:
-            report.given = [self.shelf.shelve(parcel) for parcel in report.given]
+            report.given = [self.store.put(parcel) for parcel in report.given]
         if report.snapshot and worker != DRIVER:
-            report.snapshot = [self.shelf.shelve(parcel) for parcel in report.snapshot]
+            report.snapshot = [self.store.put(parcel) for parcel in report.snapshot]
         with self.lock:
             if self.epochs is None or worker not in self._outlets:
                 self._record(worker, report)
@@ -136,7 +136,7 @@ class Coordinator:
             self.accounts.own["reports"] += 1
             for channel, batch in report.pools.items():
                 self.log.append(channel, batch)
-            self._ration.note(sum(batch.nbytes for batch in report.pools.values()))
+            self._rate_limit.note(sum(batch.nbytes for batch in report.pools.values()))
         self.ledger.record(worker, report)
         if report.last or not report.open_nodes:
             self.unfinished.discard(worker)
@@ -166,6 +166,6 @@ class Coordinator:
         orders.nodes = nodes
         orders.time_left = 0.0 if orders.stop else self.time_left()
         has_readers = len(self.ledger.leases) > 1 or self.settings.checkpoint is not None
-        is_free = orders.stop or self.epochs is not None  # a ration depends on the clock
-        orders.share_pools = has_readers and (is_free or self._ration.allows(now()))
+        is_free = orders.stop or self.epochs is not None  # the rate limit depends on the clock
+        orders.share_pools = has_readers and (is_free or self._rate_limit.allows(now()))
         self._outlets[worker](worker, orders, segments)

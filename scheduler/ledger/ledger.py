@@ -137,7 +137,7 @@ class Ledger:
         for parcel in report.given:
             self.enqueue(parcel)
         if report.failure is not None:
-            self._blame(report.failure)
+            self._record_failure(report.failure)
         lease.progressed |= report.nodes > 0
         gift = report.given[0].size if report.given else 0
         lease.unsettled = max(SETTLING_NODES * gift, lease.unsettled - report.nodes)
@@ -267,7 +267,7 @@ class Ledger:
         else:
             self.closed = min(self.closed, parcel.bound)
 
-    def _blame(self, failure: Failure) -> None:
+    def _record_failure(self, failure: Failure) -> None:
         """Queue a node that raised, and fail once it has had its chances."""
         if failure.parcel is not None:
             self.enqueue(failure.parcel)

@@ -14,8 +14,8 @@ from workers.loop.messages import Parcel
 CACHE_KIB = 8 << 10
 
 
-class Shelved:
-    """A row of the shelf, which is freed with the last parcel that refers to it."""
+class Stored:
+    """A row of the store, which is freed with the last parcel that refers to it."""
 
     __slots__ = ("_freed", "row")
 
@@ -26,8 +26,8 @@ class Shelved:
         self._freed.append(self.row)
 
 
-class Shelf:
-    """A parcel's cargo is a list of nodes, that list as bytes, or those bytes shelved."""
+class NodeStore:
+    """A parcel's cargo is a list of nodes, that list as bytes, or those bytes stored."""
 
     def __init__(self, wire: Wire, warn: Callable[[str], None]) -> None:
         self._wire, self._warn = wire, warn
@@ -35,11 +35,11 @@ class Shelf:
         self._lock = threading.Lock()
         self._full = False
         # With no name, SQLite makes a file only when its cache overflows, and unlinks it at once.
-        self._store = sqlite3.connect("", isolation_level=None, check_same_thread=False)
-        self._store.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
-        self._store.execute("CREATE TABLE parcels (cargo BLOB)")
+        self._database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+        self._database.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
+        self._database.execute("CREATE TABLE parcels (cargo BLOB)")
 
-    def shelve(self, parcel: Parcel) -> Parcel:
+    def put(self, parcel: Parcel) -> Parcel:
         """The parcel with its cargo put away, or unchanged where that cannot be done."""
         if self._full:
             return parcel
@@ -52,22 +52,22 @@ class Shelf:
         with self._lock:
             try:
                 while self._freed:
-                    self._store.execute("DELETE FROM parcels WHERE rowid=?", [self._freed.pop()])
-                row = self._store.execute("INSERT INTO parcels VALUES (?)", [data]).lastrowid
+                    self._database.execute("DELETE FROM parcels WHERE rowid=?", [self._freed.pop()])
+                row = self._database.execute("INSERT INTO parcels VALUES (?)", [data]).lastrowid
             except sqlite3.Error as error:
                 self._full = True
                 self._warn(f"open nodes stay in memory, since they cannot be spilled: {error}")
                 return parcel
         assert row is not None
-        return replace(parcel, cargo=Shelved(row, self._freed))
+        return replace(parcel, cargo=Stored(row, self._freed))
 
     def packed(self, parcel: Parcel) -> Parcel:
         if isinstance(parcel.cargo, list):
             return replace(parcel, cargo=self._wire.dumps(parcel.cargo))
-        if isinstance(parcel.cargo, Shelved):
+        if isinstance(parcel.cargo, Stored):
             with self._lock:
                 query = "SELECT cargo FROM parcels WHERE rowid=?"
-                (data,) = self._store.execute(query, [parcel.cargo.row]).fetchone()
+                (data,) = self._database.execute(query, [parcel.cargo.row]).fetchone()
             return replace(parcel, cargo=data)
         return parcel
 
@@ -78,4 +78,4 @@ class Shelf:
 
     def close(self) -> None:
         with self._lock:
-            self._store.close()
+            self._database.close()

@@ -9,7 +9,7 @@ BURST_SECONDS = 1.0
 FIRST_GUESS = 32 << 10  # bytes in one worker's contribution
 
 
-class Ration:
+class RateLimit:
     """Leave to publish is charged when it is given: a thousand answers may be on their way."""
 
     def __init__(self) -> None:

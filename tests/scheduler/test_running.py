@@ -11,7 +11,7 @@ import time
 import pytest
 
 from scheduler import RunSettings, run
-from scheduler.ledger.rate_limit import BYTES_PER_SECOND, Ration
+from scheduler.ledger.rate_limit import BYTES_PER_SECOND, RateLimit
 from tests.scheduler.searches import EXACT, Haystack, Span
 from workers.protocol import Expansion, Solution
 from workers.tolerances import Gap
@@ -180,9 +180,9 @@ def test_a_short_run_starts_no_process_and_imports_neither_ray_nor_arrow():
 
 
 def test_the_flow_into_the_pools_does_not_grow_with_the_workers():
-    ration, published, size = Ration(), 0, 200_000
+    rate_limit, published, size = RateLimit(), 0, 200_000
     for report in range(30_000):  # 300 a second
-        if ration.allows(report / 300):
-            ration.note(size)
+        if rate_limit.allows(report / 300):
+            rate_limit.note(size)
             published += size
     assert 0.9 < published / (100 * BYTES_PER_SECOND) < 1.1

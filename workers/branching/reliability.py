@@ -14,7 +14,7 @@ import numpy as np
 from cutpool.arrays import Bools, Floats, Ints
 from workers.branching.pseudocosts import Pseudocosts
 from workers.branching.splits import Box, can_split, is_open, split, split_point, split_sos
-from workers.branching.violations import Blame
+from workers.branching.violations import ProductViolations
 from workers.form import StandardForm, sos_violation
 from workers.tolerances import INTEGRALITY
 
@@ -39,7 +39,7 @@ class Reliability:
     def __init__(self, form: StandardForm, at_a_bound: Bools) -> None:
         self._form, self._at_a_bound = form, at_a_bound
         self._discrete = np.flatnonzero(form.integer | at_a_bound)
-        self._blame = Blame(form)
+        self._violations = ProductViolations(form)
         self.pseudocosts = Pseudocosts(form.n)
 
     def children(
@@ -53,15 +53,15 @@ class Reliability:
         violated = self._sos(box, x, INTEGRALITY)
         if violated is not None:
             return violated
-        violation, priced = self._blame.of(z, duals, *box)
+        violation, priced = self._violations.of(z, duals, *box)
         splittable = can_split(*box)
         violation, priced = violation * splittable, priced * splittable
         if violation.max() > 1e-10:
-            blame = violation / violation.max() * 0.3 + priced / max(priced.max(), 1e-12)
-            variables = np.argsort(-blame, kind="stable")[:SPATIAL_CANDIDATES]
-            variables = variables[blame[variables] > 0.01 * blame.max()]
+            share = violation / violation.max() * 0.3 + priced / max(priced.max(), 1e-12)
+            variables = np.argsort(-share, kind="stable")[:SPATIAL_CANDIDATES]
+            variables = variables[share[variables] > 0.01 * share.max()]
             amounts = np.repeat(violation[variables, None], 2, axis=1)
-            return self._best(box, x, variables, amounts, blame[variables], value, room, trial)
+            return self._best(box, x, variables, amounts, share[variables], value, room, trial)
         return self.any_children(box, x)
 
     def any_children(self, box: Box, x: Floats) -> list[Child] | None:
@@ -105,17 +105,17 @@ class Reliability:
         x: Floats,
         variables: Ints,
         amounts: Floats,
-        blame: Floats | None,
+        share: Floats | None,
         value: float,
         room: float,
         trial: Trial,
     ) -> list[Child]:
-        spatial, history = blame is not None, self.pseudocosts
+        spatial, history = share is not None, self.pseudocosts
         entries = history.entries(variables, spatial)
         gains = np.minimum(history.predict(entries, amounts), room)
         floor = 1e-3 * gains.max() + 1e-12
         scores = np.sqrt((gains + floor).prod(axis=1))
-        prior = np.ones(len(variables)) if blame is None else blame**0.5
+        prior = np.ones(len(variables)) if share is None else share**0.5
         order = np.argsort(-scores * prior, kind="stable")
         unreliable = order[history.count[entries[order]].min(axis=1) < RELIABLE][:MOST_TRIALS]
         tried: dict[int, list[Child]] = {}

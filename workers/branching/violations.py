@@ -19,7 +19,7 @@ def product_errors(form: StandardForm, z: Floats) -> Floats:
     return np.bincount(form.pairs.ravel(), np.repeat(error, 2), form.n).astype(float)
 
 
-class Blame:
+class ProductViolations:
     def __init__(self, form: StandardForm) -> None:
         self._form = form
         self._quadratic = np.flatnonzero(form.is_quadratic_row)
@@ -41,11 +41,11 @@ class Blame:
             self._form.upper - self._form.lower, 1e-9, 1e9
         )
         prices = np.append(np.abs(duals[self._quadratic]), 1.0)
-        return _blame(*self._rows, *self._sides, self._weights, prices, self._pairs, z, width)
+        return _attribute(*self._rows, *self._sides, self._weights, prices, self._pairs, z, width)
 
 
 @kernel
-def _blame(
+def _attribute(
     starts: Ints,
     columns: Ints,
     values: Floats,
@@ -85,7 +85,7 @@ def _blame(
             harm *= abs(missed) / total * weights[row, 1 if missed > 0 else 0]
             if i == j and error[columns[t]] > 0:
                 harm *= CUTS_WILL_DO
-            # The factor that has been narrowed less takes more of the blame.
+            # The factor that has been narrowed less takes the larger share.
             share = width[i] / (width[i] + width[j] + 1e-300)
             for variable, part in ((i, share), (j, 1 - share)):
                 violation[variable] += part * harm / size

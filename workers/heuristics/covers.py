@@ -9,7 +9,7 @@ from cutpool.arrays import Bools, Floats, Ints
 from workers.form import StandardForm, outside
 from workers.heuristics.effort import Effort
 from workers.heuristics.linearised import linearise, open_products
-from workers.heuristics.toolkit import Guide, Toolkit
+from workers.heuristics.subsolvers import Guide, Subsolvers
 from workers.tightening.propagation import Box
 from workers.tolerances import FEASIBILITY
 
@@ -36,25 +36,27 @@ def cover(form: StandardForm, box: Box, rng: np.random.Generator, last: Ints | N
     return np.flatnonzero(covered)
 
 
-def undercover(kit: Toolkit, guide: Guide, effort: Effort) -> None:
+def undercover(subsolvers: Subsolvers, guide: Guide, effort: Effort) -> None:
     """Fix a cover at the guide, or at a local optimum of the continuous problem near it."""
     rng, x = effort.context.rng, guide.x
     if rng.random() < 0.5:
-        x = kit.relax(kit.box, x, effort)
-    box = kit.rounder.choose_windows(kit.box, x, effort)
-    box = box and kit.rounder.fix(box, rng.permutation(cover(kit.form, box, rng)), x, effort)
+        x = subsolvers.relax(subsolvers.box, x, effort)
+    box = subsolvers.rounder.choose_windows(subsolvers.box, x, effort)
+    box = box and subsolvers.rounder.fix(
+        box, rng.permutation(cover(subsolvers.form, box, rng)), x, effort
+    )
     if box is not None:
-        for point in linearise(kit.form, box, x).solve(effort.extended())[:1]:
-            kit.complete(point, effort.extended())
+        for point in linearise(subsolvers.form, box, x).solve(effort.extended())[:1]:
+            subsolvers.complete(point, effort.extended())
 
 
-def pump(kit: Toolkit, guide: Guide, effort: Effort) -> None:
+def pump(subsolvers: Subsolvers, guide: Guide, effort: Effort) -> None:
     """A feasibility pump: fix opposite covers in turn, and raise the price of each missed row.
 
     This is the penalty alternating direction method of Geissler, Morsi, Schewe and Schmidt.
     """
-    form, rng, x = kit.form, effort.context.rng, guide.x
-    windows = kit.rounder.choose_windows(kit.box, x, effort)
+    form, rng, x = subsolvers.form, effort.context.rng, guide.x
+    windows = subsolvers.rounder.choose_windows(subsolvers.box, x, effort)
     if windows is None:
         return
     prices = first_prices(form, x, effort)
@@ -73,15 +75,15 @@ def pump(kit: Toolkit, guide: Guide, effort: Effort) -> None:
         if not missed.any() or effort.is_over():
             break
         prices[missed] *= 4
-    kit.complete(x, effort.extended())
+    subsolvers.complete(x, effort.extended())
 
 
-def tangent_pump(kit: Toolkit, guide: Guide, effort: Effort) -> None:
+def tangent_pump(subsolvers: Subsolvers, guide: Guide, effort: Effort) -> None:
     """A feasibility pump between a local solve and the MILP of its tangent planes."""
-    form, rng, x = kit.form, effort.context.rng, guide.x
+    form, rng, x = subsolvers.form, effort.context.rng, guide.x
     if rng.random() < 0.5:
-        x = kit.relax(kit.box, x, effort)
-    windows = kit.rounder.choose_windows(kit.box, x, effort)
+        x = subsolvers.relax(subsolvers.box, x, effort)
+    windows = subsolvers.rounder.choose_windows(subsolvers.box, x, effort)
     prices, tried = first_prices(form, x, effort) * form.is_quadratic_row, list[Floats]()
     while windows is not None and len(tried) < PUMP_ROUNDS and not effort.is_over():
         milp = linearise(form, windows, x)
@@ -89,7 +91,7 @@ def tangent_pump(kit: Toolkit, guide: Guide, effort: Effort) -> None:
         for point in tried:
             milp.exclude(point)
         points = milp.solve(effort, haste=0.1)
-        found = kit.complete(points[0], effort.extended()) if points else None
+        found = subsolvers.complete(points[0], effort.extended()) if points else None
         if not points or (found is not None and form.is_feasible(found)):
             return
         x = points[0] if found is None else found

@@ -12,11 +12,11 @@ from workers.form import StandardForm
 from workers.heuristics.covers import cover, held
 from workers.heuristics.effort import Effort
 from workers.heuristics.linearised import linearise, open_products
-from workers.heuristics.toolkit import Guide, Toolkit
+from workers.heuristics.subsolvers import Guide, Subsolvers
 from workers.tightening.propagation import Box
 from workers.tolerances import INTEGRALITY
 
-Explore = Callable[[Toolkit, Box, Floats, Effort], None]
+Explore = Callable[[Subsolvers, Box, Floats, Effort], None]
 FINISHED = 2  # how many of an inexact MILP's points get a local solve
 
 
@@ -28,33 +28,35 @@ class Neighbourhood:
         self._size = 30.0
         self._incidence: sparse.csr_array | None = None
 
-    def __call__(self, kit: Toolkit, guide: Guide, effort: Effort) -> None:
-        context, integers = effort.context, kit.integers
+    def __call__(self, subsolvers: Subsolvers, guide: Guide, effort: Effort) -> None:
+        context, integers = effort.context, subsolvers.integers
         assert context.best is not None
         x, before = context.best.x, context.incumbent
-        kept = integers[np.argsort(-self._appeal(kit, guide, x, context.rng)[integers])]
-        box = kit.rounder.tighten(*held(kit.box, kept[int(self._size) :], x), effort)
-        box = box and kit.rounder.choose_windows(box, x, effort)
+        kept = integers[np.argsort(-self._appeal(subsolvers, guide, x, context.rng)[integers])]
+        box = subsolvers.rounder.tighten(*held(subsolvers.box, kept[int(self._size) :], x), effort)
+        box = box and subsolvers.rounder.choose_windows(box, x, effort)
         allowance = effort.allowance
         if box is not None:
-            self._explore(kit, box, x, effort)
+            self._explore(subsolvers, box, x, effort)
         if effort.used >= allowance:
             self._size = max(4.0, min(self._size, len(integers)) / 1.3)
         elif context.incumbent >= before:
             self._size = min(self._size * (1.3 if effort.used < allowance / 3 else 1.05), 1e9)
 
-    def _appeal(self, kit: Toolkit, guide: Guide, x: Floats, rng: np.random.Generator) -> Floats:
+    def _appeal(
+        self, subsolvers: Subsolvers, guide: Guide, x: Floats, rng: np.random.Generator
+    ) -> Floats:
         """High for the variables to free: those that the guide disputes, or those near a few."""
-        form, noise = kit.form, rng.random(kit.form.n)
-        if not len(kit.integers):
+        form, noise = subsolvers.form, rng.random(subsolvers.form.n)
+        if not len(subsolvers.integers):
             return noise
         if rng.random() < 0.25:
             return np.minimum(np.abs(guide.x - x), 1) + 0.3 * noise
         if self._incidence is None:
             self._incidence = _incidence(form)
-        raised = kit.integers[x[kit.integers] > form.lower[kit.integers]]
+        raised = subsolvers.integers[x[subsolvers.integers] > form.lower[subsolvers.integers]]
         heat = np.zeros(form.n)
-        heat[rng.choice(raised if len(raised) else kit.integers, rng.integers(1, 5))] = 1.0
+        heat[rng.choice(raised if len(raised) else subsolvers.integers, rng.integers(1, 5))] = 1.0
         # Heat spreads through shared rows, and faster from variables that are in use.
         conductance = np.where(x != form.lower, 1.0, rng.choice([0.02, 1.0]))
         for _ in range(3):
@@ -73,23 +75,23 @@ def _incidence(form: StandardForm) -> sparse.csr_array:
     return sparse.csr_array((weight, (row, variable)), (form.m, form.n))
 
 
-def alternate(kit: Toolkit, box: Box, x: Floats, effort: Effort) -> None:
+def alternate(subsolvers: Subsolvers, box: Box, x: Floats, effort: Effort) -> None:
     """Fix one cover and then the opposite one, for as long as that gains. Every MILP is exact."""
-    form, context, fixed = kit.form, effort.context, None
+    form, context, fixed = subsolvers.form, effort.context, None
     for turn in range(20):
         fixed = cover(form, box, context.rng, fixed)
         points = linearise(form, held(box, fixed, x), x).solve(effort, warm=True)
         gained = bool(points) and form.objective(points[0]) < context.cutoff
         if gained:
             x = points[0]
-            kit.complete(x, effort.extended())
+            subsolvers.complete(x, effort.extended())
         if not len(fixed) or (turn and not gained) or effort.used >= 0.7 * effort.allowance:
             break
 
 
-def follow_tangents(kit: Toolkit, box: Box, x: Floats, effort: Effort) -> None:
+def follow_tangents(subsolvers: Subsolvers, box: Box, x: Floats, effort: Effort) -> None:
     """Both factors of a product move, within a distance at which its tangent plane may serve."""
-    form, context = kit.form, effort.context
+    form, context = subsolvers.form, effort.context
     unfixed, exact = open_products(form, box)
     factors = np.unique(form.pairs[unfixed & ~exact])
     radius = np.full(form.n, np.inf)
@@ -101,25 +103,25 @@ def follow_tangents(kit: Toolkit, box: Box, x: Floats, effort: Effort) -> None:
     milp.exclude(x)
     milp.cap(context.cutoff)
     for point in milp.solve(effort)[:FINISHED]:
-        kit.complete(point, effort.extended())
+        subsolvers.complete(point, effort.extended())
 
 
-def relax_products(kit: Toolkit, box: Box, x: Floats, effort: Effort) -> None:
+def relax_products(subsolvers: Subsolvers, box: Box, x: Floats, effort: Effort) -> None:
     """The MILP over the envelopes proposes integers, and a local solve tries them."""
-    milp = linearise(kit.form, box, x, relaxed=True)
+    milp = linearise(subsolvers.form, box, x, relaxed=True)
     if effort.context.best is not None:
         milp.exclude(effort.context.best.x)
         milp.cap(effort.context.cutoff)
     for point in milp.solve(effort)[:FINISHED]:
-        kit.complete(point, effort.extended())
+        subsolvers.complete(point, effort.extended())
 
 
-def search_around_guide(kit: Toolkit, guide: Guide, effort: Effort) -> None:
+def search_around_guide(subsolvers: Subsolvers, guide: Guide, effort: Effort) -> None:
     """Keep some of the integers that the guide has whole, or none, and relax the products."""
-    rng, integers, x = effort.context.rng, kit.integers, guide.x
+    rng, integers, x = effort.context.rng, subsolvers.integers, guide.x
     whole = integers[np.abs(x - np.round(x))[integers] <= INTEGRALITY]
     kept = whole[rng.random(len(whole)) < rng.choice([0.0, 0.0, 0.6, 1.0])]
-    box = kit.rounder.tighten(*held((guide.lower, guide.upper), kept, np.round(x)), effort)
-    box = box and kit.rounder.choose_windows(box, x, effort)
+    box = subsolvers.rounder.tighten(*held((guide.lower, guide.upper), kept, np.round(x)), effort)
+    box = box and subsolvers.rounder.choose_windows(box, x, effort)
     if box is not None:
-        relax_products(kit, box, x, effort)
+        relax_products(subsolvers, box, x, effort)

@@ -17,7 +17,7 @@ from workers.heuristics.effort import Effort
 from workers.heuristics.linearised import open_products
 from workers.heuristics.local import load_second_order
 from workers.heuristics.neighbourhoods import Neighbourhood
-from workers.heuristics.toolkit import Guide, Toolkit, random_point
+from workers.heuristics.subsolvers import Guide, Subsolvers, random_point
 from workers.heuristics.walk import walk
 from workers.plugins import Heuristic, Incumbents, RelaxedPoint
 from workers.protocol import Context
@@ -40,7 +40,7 @@ GAIN = 1e-4  # a smaller relative improvement is no success
 @dataclass(eq=False)
 class Move:
     name: str
-    attempt: Callable[[Toolkit, Guide, Effort], None]
+    attempt: Callable[[Subsolvers, Guide, Effort], None]
     weight: float
     needs_incumbent: bool = False
     after: float = 0.0  # seconds of search before its first attempt
@@ -98,8 +98,8 @@ class Portfolio(Heuristic):
         return bool(form.m or form.sos or np.isinf(form.upper - form.lower).any())
 
     @cached_property
-    def kit(self) -> Toolkit:
-        return Toolkit(self.form, self.incumbents)
+    def subsolvers(self) -> Subsolvers:
+        return Subsolvers(self.form, self.incumbents)
 
     @cached_property
     def moves(self) -> list[Move]:
@@ -156,16 +156,16 @@ class Portfolio(Heuristic):
     def _run(self, move: Move, guide: Guide, context: Context) -> float:
         """Make one attempt, and return the seconds that it took."""
         earned = self._elapsed >= LOADING * (1 if context.best is None else 4)
-        if earned and not self.kit.second_order and context.time_left() > 2 * LOADING:
+        if earned and not self.subsolvers.second_order and context.time_left() > 2 * LOADING:
             load_second_order()  # here, so that no move is charged for it
-            self.kit.second_order = SECOND_ORDER
+            self.subsolvers.second_order = SECOND_ORDER
         allowance = min(move.allowance, 2 * SHORTEST + self._elapsed / 3)
         if not move.patient:
             allowance = SHORTEST + min(self._elapsed / 30, 5.0)
         before, began, effort = context.incumbent, clock.now(), Effort(context, allowance)
         effort.charge(2e-4)
         with np.errstate(all="ignore"):
-            move.attempt(self.kit, guide, effort)
+            move.attempt(self.subsolvers, guide, effort)
         used, after = max(effort.used, 1e-5), context.incumbent
         self._elapsed += used
         if after < before or move.attempt is _polish:
@@ -182,7 +182,7 @@ class Portfolio(Heuristic):
         return used
 
 
-def _polish(kit: Toolkit, guide: Guide, effort: Effort) -> None:
+def _polish(subsolvers: Subsolvers, guide: Guide, effort: Effort) -> None:
     """A local solve from an incumbent that came from elsewhere."""
     assert effort.context.best is not None
-    kit.complete(effort.context.best.x, effort)
+    subsolvers.complete(effort.context.best.x, effort)

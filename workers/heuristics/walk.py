@@ -15,7 +15,7 @@ from cutpool.arrays import Bools, Floats, Ints
 from cutpool.compiled import kernel
 from workers.heuristics.effort import Effort
 from workers.heuristics.smooth import Subproblem
-from workers.heuristics.toolkit import Guide, Toolkit
+from workers.heuristics.subsolvers import Guide, Subsolvers
 
 SECONDS_PER_ENTRY = 6e-9
 SLICE = 0.02  # seconds between two looks at the limits
@@ -23,16 +23,16 @@ SAMPLES = 30  # changes that one step compares
 SATISFIED = 1e-9
 
 
-def walk(kit: Toolkit, guide: Guide, effort: Effort) -> None:
+def walk(subsolvers: Subsolvers, guide: Guide, effort: Effort) -> None:
     context = effort.context
-    box = kit.rounder.choose_windows(kit.box, guide.x, effort)
+    box = subsolvers.rounder.choose_windows(subsolvers.box, guide.x, effort)
     if box is None:
         return
-    problem = kit.subproblem(box, effort)
+    problem = subsolvers.subproblem(box, effort)
     if not problem.size:
         return
     start = guide.x if context.best is None or context.rng.random() < 0.5 else context.best.x
-    x = problem.restrict(np.where(kit.form.integer, np.round(start), start))
+    x = problem.restrict(np.where(subsolvers.form.integer, np.round(start), start))
     structure = _structure(problem, x)
     weights, best = np.ones(problem.m + 1), x.copy()
     sides = np.append(problem.row_lower, -np.inf), np.append(problem.row_upper, np.inf)
@@ -44,7 +44,7 @@ def walk(kit: Toolkit, guide: Guide, effort: Effort) -> None:
         found = _walk(*arguments)
         effort.charge(SLICE)
         if found and problem.values(best)[-1] < context.incumbent:
-            kit.complete(problem.extend(best), effort)
+            subsolvers.complete(problem.extend(best), effort)
 
 
 def _structure(problem: Subproblem, x: Floats) -> tuple[np.ndarray, ...]:

@@ -27,7 +27,7 @@ def gift_size(node_seconds: float) -> int:
     return int(min(max(1 / max(node_seconds, 1e-9), 4), MAX_FRONTIER // PARCELS_PER_FRONTIER))
 
 
-class Housekeeper:
+class FrontierManager:
     def __init__(
         self, search: Search[Any], frontier: Frontier, context: WorkerContext, gauge: MemoryGauge
     ) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from workers.clock import now
 from workers.loop.context import WorkerContext
 from workers.loop.frontier import Entry, Frontier
-from workers.loop.frontier_manager import Housekeeper
+from workers.loop.frontier_manager import FrontierManager
 from workers.loop.memory import MemoryGauge
 from workers.loop.messages import Failure, Link, Orders, Parcel, Report
 from workers.protocol import Search
@@ -39,7 +39,7 @@ class Worker:
         self._search, self._link = setup.search, link
         self._frontier = Frontier()
         gauge = MemoryGauge(setup.memory_limit, neighbours)
-        self._keeper = Housekeeper(setup.search, self._frontier, self.context, gauge)
+        self._manager = FrontierManager(setup.search, self._frontier, self.context, gauge)
         self._assist = None if setup.deterministic else getattr(setup.search, "assist", None)
         self._orders = Orders(nodes=0)  # the latest
         self._news = Report()  # gathers what the next report will say
@@ -60,10 +60,10 @@ class Worker:
     def run(self) -> None:
         while not self._orders.stop:
             if self._may_work() and self._frontier and not self._orders.hand_back:
-                self._keeper.tidy()
+                self._manager.tidy()
                 self._work()
             elif self._may_work() and self._would_assist():
-                self._keeper.tidy()
+                self._manager.tidy()
                 self._help()
             else:
                 self._wait()
@@ -95,7 +95,7 @@ class Worker:
         finally:
             self._current = None
         self._count_busy_time(still_busy=False)
-        self._keeper.seconds += now() - began
+        self._manager.seconds += now() - began
 
     def _expand_nodes(self) -> None:
         frontier, context, expand = self._frontier, self.context, self._search.expand
@@ -181,7 +181,7 @@ class Worker:
             now() >= self._next_report
             or self.context.incumbent < self._reported_incumbent
             or (self._orders.wanted > 0 and self._spare() > 0)
-            or self._keeper.overfull
+            or self._manager.overfull
         )
 
     def _spare(self) -> int:
@@ -200,7 +200,7 @@ class Worker:
             self._reported_incumbent = min(self._reported_incumbent, orders.best.objective)
         for parcel in orders.parcels:
             self._frontier.add_parcel(parcel)
-        self._keeper.deliver(orders.pools)
+        self._manager.deliver(orders.pools)
         orders.parcels = orders.pools = ()
 
     def _report(self) -> None:
@@ -208,14 +208,14 @@ class Worker:
         report, self._news = self._news, Report()
         context, frontier, orders = self.context, self._frontier, self._orders
         held = [] if self._current is None else [(self._current_bound, 0, self._current[2])]
-        report.given = self._keeper.part_with(orders, in_mid_node=bool(held))
+        report.given = self._manager.part_with(orders, in_mid_node=bool(held))
         report.open_nodes = len(frontier) + len(held)
         report.bound = float(min(frontier.bound, self._current_bound if held else math.inf))
         report.closed = float(frontier.closed)
         if context.incumbent < self._reported_incumbent:
             report.solution, self._reported_incumbent = context.best, context.incumbent
         if report.open_nodes and (self._link.wants_snapshot(bool(report.given)) or orders.stop):
-            report.snapshot = self._keeper.snapshot(held)
+            report.snapshot = self._manager.snapshot(held)
         report.can_assist, report.last = self._assist is not None, orders.stop
         report.statistics = dict(context.statistics)
         if orders.share_pools:

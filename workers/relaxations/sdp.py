@@ -214,7 +214,7 @@ class SdpRelaxation:
         points[:, self.free] += self._radius * np.sign(sides[:, 1:] * sides[:, :1])
         return points
 
-    def blame(self) -> Floats:
+    def rank_one_errors(self) -> Floats:
         """Over `free`: how much of the Lagrangian's value comes from Y differing from yy'."""
         y = self.cone[0, 1:]
         error, weight = self.cone[1:, 1:] - np.outer(y, y), self._cost

@@ -58,10 +58,10 @@ def is_ray(form: StandardForm, lower: Floats, upper: Floats, x: Floats, d: Float
     functions = _functions(form)
     i, j = form.pairs.T
     bend = np.concatenate([np.zeros(form.n), d[i] * d[j]])
-    lean = np.concatenate([d, x[i] * d[j] + d[i] * x[j]])
-    lean_size = np.concatenate([np.abs(d), np.abs(x[i] * d[j]) + np.abs(d[i] * x[j])])
+    drift = np.concatenate([d, x[i] * d[j] + d[i] * x[j]])
+    drift_size = np.concatenate([np.abs(d), np.abs(x[i] * d[j]) + np.abs(d[i] * x[j])])
     curvature, curvature_size = functions @ bend, abs(functions) @ np.abs(bend)
-    slope, slope_size = functions @ lean, abs(functions) @ lean_size
+    slope, slope_size = functions @ drift, abs(functions) @ drift_size
     flat = (np.abs(curvature) <= NOISE * curvature_size) & _resolves_flatness(form, d)
     # x is only feasible to a tolerance, so the objective's slope must survive a change in x.
     doubt = FEASIBILITY * np.abs(form.cost[form.n :]) @ (np.abs(d[i]) + np.abs(d[j]))

@@ -4,7 +4,7 @@ import numpy as np
 
 from cutpool.arrays import Floats
 from distbb.errors import InputError
-from distbb.formats.dense import simplex_program
+from distbb.formats.dense import standard_qp_program
 from distbb.options import one_of
 from distbb.program import Program
 from distbb.program.matrices import build_from_arrays
@@ -36,7 +36,7 @@ def standard_qp(
     entries: negative, mostly-negative, symmetric, mostly-positive or positive.
     diagonal: drawn, positive or negative.
     """
-    return simplex_program(_triangular(n, entries, diagonal, np.random.default_rng(seed)))
+    return standard_qp_program(_triangular(n, entries, diagonal, np.random.default_rng(seed)))
 
 
 def convexity_qp(n: int = 100, density: float = 0.5, *, seed: int = 0) -> Program:
@@ -48,7 +48,7 @@ def convexity_qp(n: int = 100, density: float = 0.5, *, seed: int = 0) -> Progra
     signs = np.where(rng.random((n, n)) < density, 1.0, -1.0)
     curvature = np.triu(signs * rng.uniform(0, 10, (n, n)), 1)
     diagonal = rng.uniform(0, 2, n)
-    return simplex_program((diagonal[:, None] + diagonal) / 2 - curvature - curvature.T)
+    return standard_qp_program((diagonal[:, None] + diagonal) / 2 - curvature - curvature.T)
 
 
 def continuous_knapsack(

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import distbb
 from distbb.cli import main
-from distbb.formats.dense import simplex_program
+from distbb.formats.dense import standard_qp_program
 from distbb.presolve import presolve
 from distbb.problems import cliques
 from distbb.problems.generators import generate
@@ -96,7 +96,9 @@ def test_a_stopped_support_search_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(SupportSearch.__init__, "__defaults__", (1,))
     monkeypatch.setattr(SupportSearch, "_too_many", lambda *_: False)
     matrix = random_matrix("dominant", 10, np.random.default_rng(3))
-    stopped = distbb.solve(simplex_program(matrix), node_limit=2, checkpoint=tmp_path, workers=1)
+    stopped = distbb.solve(
+        standard_qp_program(matrix), node_limit=2, checkpoint=tmp_path, workers=1
+    )
     result = distbb.resume(tmp_path, workers=1)
     assert (stopped.status, result.status) == ("node_limit", "optimal")
     assert result.objective == pytest.approx(least_on_simplex(matrix), rel=2e-4)

@@ -57,7 +57,7 @@ def test_a_stored_field_is_never_dropped_in_silence():
 
 
 @pytest.mark.parametrize(
-    "name", ["this:s", "scheduler.cluster.launching:Path", "scheduler.ledger.node_store:Shelf"]
+    "name", ["this:s", "scheduler.cluster.launching:Path", "scheduler.ledger.node_store:NodeStore"]
 )
 def test_only_distbbs_own_records_are_built(name):
     with pytest.raises(CodecError, match="no type is known"):

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 
 import psutil
 import pytest
-from tests.distbb.solving.test_resuming import first_model
 
 import distbb
 from scheduler import RunSettings, run
 from scheduler.checkpoints.files import load_checkpoint
+from tests.distbb.solving.test_resuming import first_model
 from tests.scheduler.cluster.harness import ROOT, LocalCluster, is_running, signal_tree, wait_until
 from tests.scheduler.searches import EXACT, Haystack, Watched
 from workers.protocol import Expansion, Solution

@@ -11,7 +11,7 @@ from workers.heuristics.fill import factorisation_seconds
 from workers.heuristics.linearised import linearise
 from workers.heuristics.local import descend
 from workers.heuristics.smooth import Subproblem, Terms
-from workers.heuristics.toolkit import Guide, Toolkit, random_point
+from workers.heuristics.subsolvers import Guide, Subsolvers, random_point
 from workers.loop.solo import SoloContext
 from workers.plugins import Incumbents, RelaxedPoint
 
@@ -90,16 +90,16 @@ def depots():
 @pytest.mark.parametrize("name", [move.name for move in portfolio.moves_for(depots())])
 def test_each_move_finds_or_improves_a_point_by_itself(name):
     form, context = depots(), SoloContext(deterministic=True)
-    kit = Toolkit(form, Incumbents(form))
+    subsolvers = Subsolvers(form, Incumbents(form))
     move = next(move for move in portfolio.moves_for(form) if move.name == name)
     if move.needs_incumbent:
         poor = np.array([4, 4, 4, 0, 0.6, 0.6, 0.55, 0.2, 1, 1, 1, 1])
-        assert kit.incumbents.offer(poor, context)
+        assert subsolvers.incumbents.offer(poor, context)
     before = context.incumbent
     for _ in range(15):
-        guide = Guide(random_point(kit.box, context.rng), *kit.box)
+        guide = Guide(random_point(subsolvers.box, context.rng), *subsolvers.box)
         if context.incumbent == before:
-            move.attempt(kit, guide, Effort(context, 0.1))
+            move.attempt(subsolvers, guide, Effort(context, 0.1))
     assert 15.5 - 1e-6 <= context.incumbent < before  # the two cheapest depots ship 4 and 3
     assert form.is_feasible(context.best.x)
 

@@ -7,7 +7,7 @@ import pytest
 
 from scheduler import RunSettings, run
 from tests.scheduler.searches import EXACT, Haystack, Span
-from workers.loop import frontier_manager as housekeeping
+from workers.loop import frontier_manager as frontier_manager
 from workers.loop import memory
 
 MEASURES = ("drop_warm_starts", "age_pools", "depth_first", "spill")
@@ -42,9 +42,9 @@ class WarmStarted(Haystack):
 
 @pytest.mark.parametrize(("used", "count"), [(50, 0), (65, 1), (75, 2), (85, 3), (150, 4)])
 def test_the_measures_come_in_order(monkeypatch, used, count):
-    monkeypatch.setattr(housekeeping, "TIDY_SECONDS", 0.0)
-    monkeypatch.setattr(housekeeping, "SPILLING_FRONTIER", 4)
-    monkeypatch.setattr(housekeeping, "PARCELS_PER_FRONTIER", 2)
+    monkeypatch.setattr(frontier_manager, "TIDY_SECONDS", 0.0)
+    monkeypatch.setattr(frontier_manager, "SPILLING_FRONTIER", 4)
+    monkeypatch.setattr(frontier_manager, "PARCELS_PER_FRONTIER", 2)
     monkeypatch.setattr(memory, "resident_bytes", lambda: used << 20)
     search = WarmStarted(500)
     outcome = run(search, RunSettings(EXACT, memory_limit=100 << 20, deterministic=True))
@@ -58,7 +58,7 @@ def test_the_measures_come_in_order(monkeypatch, used, count):
 
 
 def test_a_wide_frontier_is_spilled_with_no_limit_set(monkeypatch):
-    monkeypatch.setattr(housekeeping, "MAX_FRONTIER", 40)
+    monkeypatch.setattr(frontier_manager, "MAX_FRONTIER", 40)
     search = Haystack(3000)
     outcome = run(search, RunSettings(EXACT))
     assert (outcome.bound, outcome.nodes) == (search.optimum, search.tree_size)

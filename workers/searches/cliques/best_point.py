@@ -8,11 +8,11 @@ from cutpool.arrays import Floats, Ints
 from workers.plugins import Incumbents
 from workers.protocol import Context
 from workers.searches.cliques.problem import CliqueProblem
-from workers.searches.standard_qp.best_point import Record
+from workers.searches.standard_qp.best_point import BestPoint
 from workers.searches.standard_qp.structure import StandardQp
 
 
-class CliqueRecord(Record):
+class BestClique(BestPoint):
     """Turns points into cliques, and rounds bounds to whole sizes."""
 
     def __init__(self, problem: CliqueProblem, incumbents: Incumbents) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 
 from cutpool.arrays import Bools, Ints
-from workers.searches.lean import index, lean_kernel
+from cutpool.compiled import index, uncounted_kernel
 
 leading_zeros: Any = numbers.leading_zeros
 trailing_zeros: Any = numbers.trailing_zeros
@@ -70,12 +70,12 @@ def clique_bound(board: Board, enough: int) -> int:
     return most
 
 
-@lean_kernel
+@uncounted_kernel
 def _flip(sets: Ints, row: int, vertex: int) -> None:
     sets[row, vertex >> 6] ^= ONE << np.uint64(vertex & 63)
 
 
-@lean_kernel
+@uncounted_kernel
 def colour(board: Board, level: int, most: int) -> int:
     """Fill at most `most` classes greedily, and return how many; the rest become branches."""
     neighbours, rest, classes, fits = board.neighbours, board.branches, board.classes, board.scratch
@@ -103,7 +103,7 @@ def colour(board: Board, level: int, most: int) -> int:
     return most
 
 
-@lean_kernel
+@uncounted_kernel
 def _only(classes: Ints, k: int, sets: Ints, row: int) -> int:
     """The one vertex of class k in a set; -1 when there is none, -2 when there are more."""
     found = -1
@@ -116,7 +116,7 @@ def _only(classes: Ints, k: int, sets: Ints, row: int) -> int:
     return found
 
 
-@lean_kernel
+@uncounted_kernel
 def _recolour(board: Board, count: int, vertex: int) -> bool:
     """Put the vertex in a class, after moving its only neighbour there to another."""
     classes, neighbours, role = board.classes, board.neighbours, board.role
@@ -134,7 +134,7 @@ def _recolour(board: Board, count: int, vertex: int) -> bool:
     return False
 
 
-@lean_kernel
+@uncounted_kernel
 def _spend(board: Board, vertex: int, emptied: int, forced: int) -> None:
     """Retire the emptied class, and those of the forced ones that it took to empty it."""
     classes, neighbours, unexplained = board.classes, board.neighbours, board.scratch
@@ -155,7 +155,7 @@ def _spend(board: Board, vertex: int, emptied: int, forced: int) -> None:
             _flip(unexplained, index(2), unit)
 
 
-@lean_kernel
+@uncounted_kernel
 def _refute(board: Board, count: int, vertex: int) -> bool:
     """Whether a clique through the vertex must miss one of the free classes."""
     classes, neighbours, allowed, role = board.classes, board.neighbours, board.scratch, board.role
@@ -179,7 +179,7 @@ def _refute(board: Board, count: int, vertex: int) -> bool:
     return False
 
 
-@lean_kernel
+@uncounted_kernel
 def mark_branches(board: Board, level: int, size: int) -> None:
     """Find candidates of which every clique of `size` or more vertices holds one."""
     count = colour(board, level, max(size - level - 1, 0))
@@ -193,7 +193,7 @@ def mark_branches(board: Board, level: int, size: int) -> None:
             _flip(board.branches, level, vertex)
 
 
-@lean_kernel
+@uncounted_kernel
 def descend(board: Board, size: int, budget: int) -> tuple[int, int]:
     """Search until done, out of budget, or at a clique of `size` vertices.
 

@@ -15,9 +15,9 @@ from workers.protocol import Context, Expansion
 from workers.relaxations.lp import LpRelaxation, LpStart
 from workers.relaxations.simplex import Ending
 from workers.searches.spatial.node import Node
-from workers.searches.spatial.separation import Cutter
-from workers.searches.spatial.state import ILL_CONDITIONED, Box, Workbench, timed
-from workers.searches.spatial.tightening import Shrinker
+from workers.searches.spatial.separation import Separation
+from workers.searches.spatial.state import ILL_CONDITIONED, Box, SearchState, timed
+from workers.searches.spatial.tightening import BoundTightener
 from workers.searches.spatial.unbounded import Unbounded
 
 # At the root, and below it:
@@ -30,13 +30,13 @@ FREE_TRIALS = 3e5  # work for strong branching before it has to be earned by oth
 
 
 class LpExpander:
-    def __init__(self, bench: Workbench) -> None:
-        self._bench = bench
-        self._cutter = Cutter(bench.form, bench.settings, "lp")
-        self._lp = LpRelaxation(bench.form.with_pairs(self._cutter.products()))
-        self._branching = Reliability(self._lp.form, bench.at_a_bound)
-        self._shrinker = Shrinker(bench, self._lp)
-        self._unbounded = Unbounded(bench, self._lp)
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+        self._separation = Separation(state.form, state.settings, "lp")
+        self._lp = LpRelaxation(state.form.with_pairs(self._separation.products()))
+        self._branching = Reliability(self._lp.form, state.at_a_bound)
+        self._tightener = BoundTightener(state, self._lp)
+        self._unbounded = Unbounded(state, self._lp)
         self._trial_work = 0.0
         self._bound = -math.inf  # of the current node
 
@@ -45,8 +45,8 @@ class LpExpander:
         return self._lp.simplex.work
 
     def expand(self, node: Node, box: Box, context: Context) -> Expansion[Node]:
-        bench, lp = self._bench, self._lp
-        self._cutter.next_node()
+        state, lp = self._state, self._lp
+        self._separation.next_node()
         self._bound = node.bound
         start = node.start if isinstance(node.start, LpStart) else None
         for attempt in itertools.count():
@@ -60,9 +60,9 @@ class LpExpander:
             point, start = lp.point(node.depth, 0), lp.start()
             duals, value = lp.simplex.duals, lp.value
             if len(lp.cuts):
-                self._cutter.publish(lp.cuts.take(lp.multipliers > 0), context)
+                self._separation.publish(lp.cuts.take(lp.multipliers > 0), context)
             if attempt == 0 or node.depth == 0:
-                bench.improve(point, self._bound, context)
+                state.improve(point, self._bound, context)
             if ending is Ending.UNBOUNDED:
                 self._unbounded.look_for_ray(box, point.x, context)
             if self._is_pruned(context):
@@ -71,10 +71,10 @@ class LpExpander:
                 again = Node(*box, node.semidefinite, node.depth, self._bound, None, start)
                 return Expansion(self._bound, [again])
             with timed("seconds.tightening", context):
-                inner = self._shrinker.shrink(box, ending, node.depth, attempt, context)
+                inner = self._tightener.shrink(box, ending, node.depth, attempt, context)
             if inner is None:
                 return Expansion(math.inf)
-            worthwhile = self._shrinker.is_worth_solving(box, inner, point.x, node.depth)
+            worthwhile = self._tightener.is_worth_solving(box, inner, point.x, node.depth)
             box = inner
             if not worthwhile or attempt + 1 >= MOST_PASSES[node.depth > 0]:
                 break
@@ -82,24 +82,24 @@ class LpExpander:
             return self._branch(node, box, point, duals, value, ending, start, context)
 
     def _solve(self, context: Context) -> Ending:
-        bench, lp = self._bench, self._lp
+        state, lp = self._state, self._lp
         with timed("seconds.lp", context):
             before = lp.simplex.iterations
             ending = lp.solve(
-                context, bench.threshold(context), stop=lambda: self._should_stop(context)
+                context, state.threshold(context), stop=lambda: self._should_stop(context)
             )
             if ending is Ending.UNBOUNDED:
                 ending = self._unbounded.solve_confined(context)
             context.statistics["lp.iterations"] += lp.simplex.iterations - before
-        bench.check_bound(lp.bound, (lp.lower, lp.upper))
+        state.check_bound(lp.bound, (lp.lower, lp.upper))
         self._bound = max(self._bound, lp.bound)
         if ending is not Ending.CUT_OFF:
-            bench.incumbents.offer(lp.simplex.z[: lp.form.n], context)
+            state.incumbents.offer(lp.simplex.z[: lp.form.n], context)
         return ending
 
     def _cut(self, ending: Ending, depth: int, context: Context) -> Ending:
         """Add rounds of cuts for as long as they close enough of the gap."""
-        bench, lp, cutter = self._bench, self._lp, self._cutter
+        state, lp, separation = self._state, self._lp, self._separation
         limit = min(max(50, lp.form.n), 500) * (1 if depth else 2)
         poor_rounds = 0
         for round in range(MOST_ROUNDS[depth > 0]):
@@ -115,22 +115,24 @@ class LpExpander:
                 ending = self._solve(context)
             point = lp.point(depth, round)
             if depth == 0 and round % 4 == 1:
-                bench.improve(point, self._bound, context)
+                state.improve(point, self._bound, context)
             with timed("seconds.separation", context):
-                cuts = cutter.separate(point, limit, context)
+                cuts = separation.separate(point, limit, context)
                 if round == 0 and depth:
-                    pooled = cutter.from_pool(lp.substitution, point.z, limit // 2, 1e-4, context)
+                    pooled = separation.from_pool(
+                        lp.substitution, point.z, limit // 2, 1e-4, context
+                    )
                     cuts = Cuts.join([cuts, pooled])
                 if poor_rounds or not len(cuts):
-                    cuts = Cuts.join([cuts, cutter.separate(point, limit, context, slow=True)])
-                if bench.debug:
-                    bench.debug.check_cuts(cuts, lp.lower, lp.upper)
+                    cuts = Cuts.join([cuts, separation.separate(point, limit, context, slow=True)])
+                if state.debug:
+                    state.debug.check_cuts(cuts, lp.lower, lp.upper)
                 added = lp.add(cuts) if len(cuts) else 0
             if not added:
                 break
             ending = self._solve(context)
             share = self._share_closed(before, context)
-            cutter.credit(share, lp.cuts.family[-added:], lp.multipliers[-added:])
+            separation.credit(share, lp.cuts.family[-added:], lp.multipliers[-added:])
             poor = share < LEAST_SHARE[depth > 0]
             poor_rounds = poor_rounds + 1 if poor and ending is not Ending.UNBOUNDED else 0
             if poor_rounds >= MOST_POOR_ROUNDS[depth > 0]:
@@ -140,7 +142,7 @@ class LpExpander:
     def _share_closed(self, before: float, context: Context) -> float:
         if self._is_pruned(context):
             return 1.0
-        gap = self._bench.threshold(context) - before
+        gap = self._state.threshold(context) - before
         if not math.isfinite(gap):
             gap = 0.3 * abs(before) + 1e-6
         return min(max((self._lp.value - before) / max(gap, 1e-12), 0.0), 1.0)
@@ -148,7 +150,7 @@ class LpExpander:
     def _learn(self, node: Node, ending: Ending, context: Context) -> None:
         if node.origin is not None and ending in (Ending.SOLVED, Ending.CUT_OFF):
             entry, amount, before = node.origin
-            gain = min(self._lp.bound, self._bench.threshold(context)) - before
+            gain = min(self._lp.bound, self._state.threshold(context)) - before
             if math.isfinite(gain):
                 self._branching.pseudocosts.record(entry, amount, gain)
 
@@ -163,11 +165,11 @@ class LpExpander:
         start: LpStart | None,
         context: Context,
     ) -> Expansion[Node]:
-        bench, bound = self._bench, self._bound
+        state, bound = self._state, self._bound
         if (box[0] == box[1]).all():
-            return bench.settle_point(box[0], context)
-        threshold = bench.threshold(context)
-        parts = custom_split(bench.settings.branching_rule, point, box, bench.at_a_bound)
+            return state.settle_point(box[0], context)
+        threshold = state.threshold(context)
+        parts = custom_split(state.settings.branching_rule, point, box, state.at_a_bound)
         children: list[Child] | None
         if parts is not None:
             children = [Child(part) for part in parts]
@@ -203,22 +205,22 @@ class LpExpander:
 
     def _try(self, box: Box, start: LpStart | None, context: Context) -> tuple[float, float] | None:
         """A child's bound and value, from a few iterations."""
-        bench, lp = self._bench, self._lp
+        state, lp = self._state, self._lp
         began = lp.simplex.work
         allowed = FREE_TRIALS + TRIAL_SHARE * (began - self._trial_work)
         if self._trial_work > allowed or self._should_stop(context):
             return None
-        inner = bench.propagate(*box, context)
+        inner = state.propagate(*box, context)
         if inner is None:
             return math.inf, math.inf
         lp.load(*inner, start)
-        ending = lp.solve(context, bench.threshold(context), iterations=100)
-        bench.check_bound(lp.bound, inner)
+        ending = lp.solve(context, state.threshold(context), iterations=100)
+        state.check_bound(lp.bound, inner)
         self._trial_work += lp.simplex.work - began
         return lp.bound, lp.value if ending is Ending.SOLVED else lp.bound
 
     def _is_pruned(self, context: Context) -> bool:
-        return self._bound >= self._bench.threshold(context)
+        return self._bound >= self._state.threshold(context)
 
     def _should_stop(self, context: Context) -> bool:
-        return context.should_stop(min(self._bound, self._bench.discarded))
+        return context.should_stop(min(self._bound, self._state.discarded))

@@ -11,7 +11,7 @@ import numpy as np
 from cutpool.cuts import Cuts
 from workers.form import StandardForm
 from workers.protocol import Context
-from workers.searches.spatial.separation import Cutter
+from workers.searches.spatial.separation import Separation
 from workers.searches.spatial.settings import Settings
 
 # The loop ends when this many rounds in a row together gain less than this share of all the gain.
@@ -25,8 +25,8 @@ def relaxation_bound(
     """Separate until nothing is violated, the bound stalls or the time is out."""
     if (form.lower > form.upper).any():
         return math.inf
-    cutter = Cutter(form, Settings(cuts=cuts), method)
-    return (_by_lp if method == "lp" else _by_sdp)(form, cutter, context)
+    separation = Separation(form, Settings(cuts=cuts), method)
+    return (_by_lp if method == "lp" else _by_sdp)(form, separation, context)
 
 
 def _has_stalled(values: list[float]) -> bool:
@@ -36,11 +36,11 @@ def _has_stalled(values: list[float]) -> bool:
     return values[-1] - values[-1 - STALE_ROUNDS] <= STALE_SHARE * scale
 
 
-def _by_lp(form: StandardForm, cutter: Cutter, context: Context) -> float:
+def _by_lp(form: StandardForm, separation: Separation, context: Context) -> float:
     from workers.relaxations.lp import LpRelaxation
     from workers.relaxations.simplex import Ending
 
-    lp = LpRelaxation(form.with_pairs(cutter.products()))
+    lp = LpRelaxation(form.with_pairs(separation.products()))
     lp.load(form.lower, form.upper, None)
     bound, values = -math.inf, list[float]()
     limit = min(max(200, 10 * form.n), 1000)
@@ -51,9 +51,9 @@ def _by_lp(form: StandardForm, cutter: Cutter, context: Context) -> float:
         if ending is not Ending.SOLVED or _has_stalled(values) or context.should_stop():
             break
         point = lp.point(0, round)
-        found = cutter.separate(point, limit, context)
+        found = separation.separate(point, limit, context)
         if not len(found) or round % 3 == 2:
-            found = Cuts.join([found, cutter.separate(point, limit, context, slow=True)])
+            found = Cuts.join([found, separation.separate(point, limit, context, slow=True)])
         if len(found) and len(lp.cuts) > limit:  # drop those that have long been slack
             lp.load(form.lower, form.upper, lp.start())
         context.statistics["rounds"] += 1
@@ -62,7 +62,7 @@ def _by_lp(form: StandardForm, cutter: Cutter, context: Context) -> float:
     return bound
 
 
-def _by_sdp(form: StandardForm, cutter: Cutter, context: Context) -> float:
+def _by_sdp(form: StandardForm, separation: Separation, context: Context) -> float:
     from workers.relaxations.sdp import SdpRelaxation
 
     unbounded = np.flatnonzero(np.isinf(form.upper - form.lower))
@@ -84,8 +84,8 @@ def _by_sdp(form: StandardForm, cutter: Cutter, context: Context) -> float:
         ):
             break
         point = sdp.point(0, round)
-        found = cutter.separate(point, limit, context)
+        found = separation.separate(point, limit, context)
         if not len(found) or round % 5 == 4:
-            found = Cuts.join([found, cutter.separate(point, limit, context, slow=True)])
+            found = Cuts.join([found, separation.separate(point, limit, context, slow=True)])
         sdp.add(found)
     return bounds[-1]

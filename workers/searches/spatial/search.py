@@ -15,8 +15,8 @@ from workers.protocol import Context, Expansion
 from workers.searches.spatial.choice import choose_relaxation
 from workers.searches.spatial.node import Node
 from workers.searches.spatial.settings import Settings
-from workers.searches.spatial.state import Box, Workbench
-from workers.searches.spatial.trial import Challenge, sdp_work
+from workers.searches.spatial.state import Box, SearchState
+from workers.searches.spatial.trial import RelaxationTrial, sdp_work
 
 if TYPE_CHECKING:
     from workers.searches.spatial.by_lp import LpExpander
@@ -32,7 +32,7 @@ class QuadraticSearch:
         self.form, self.settings, self._verify = form, settings, verify
         self.method, self.reason = choose_relaxation(form, settings.method)
         self._assists = 0
-        self._challenge = Challenge(form, settings.method)
+        self._trial = RelaxationTrial(form, settings.method)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Each worker builds its own solvers."""
@@ -44,29 +44,29 @@ class QuadraticSearch:
         return Node(*box, semidefinite=self.method == "sdp")
 
     def expand(self, node: Node, context: Context) -> Expansion[Node]:
-        bench, challenge = self._bench, self._challenge
+        state, trial = self._state, self._trial
         if node.depth == 0 and (node.lower > node.upper).any():
             return Expansion(math.inf)
         self._try_other_relaxation(context)
-        if challenge.bound >= bench.threshold(context):
-            return Expansion(bench.lattice.raised(challenge.bound))
-        if challenge.bound > node.bound or challenge.wants_sdp(node) != node.semidefinite:
-            bound = max(node.bound, challenge.bound)
-            node = replace(node, bound=bound, semidefinite=challenge.wants_sdp(node))
-        bench.discarded = math.inf
-        box = bench.propagate(node.lower, node.upper, context)
+        if trial.bound >= state.threshold(context):
+            return Expansion(state.lattice.raised(trial.bound))
+        if trial.bound > node.bound or trial.wants_sdp(node) != node.semidefinite:
+            bound = max(node.bound, trial.bound)
+            node = replace(node, bound=bound, semidefinite=trial.wants_sdp(node))
+        state.discarded = math.inf
+        box = state.propagate(node.lower, node.upper, context)
         if box is not None and node.depth == 0:
-            bench.start_heuristics(box, context)
+            state.start_heuristics(box, context)
         expansion = Expansion[Node](math.inf) if box is None else self._bound(node, box, context)
-        expansion.bound = bench.lattice.raised(max(expansion.bound, node.bound))
-        expansion.discarded_bound = bench.lattice.raised(
-            min(bench.discarded, expansion.discarded_bound)
+        expansion.bound = state.lattice.raised(max(expansion.bound, node.bound))
+        expansion.discarded_bound = state.lattice.raised(
+            min(state.discarded, expansion.discarded_bound)
         )
         if expansion.children:
-            raised = bench.lattice.raised
+            raised = state.lattice.raised
             expansion.child_bounds = [raised(child.bound) for child in expansion.children]
         if node.depth == 0:
-            challenge.note_root(expansion.bound, expansion.children)
+            trial.note_root(expansion.bound, expansion.children)
         return expansion
 
     def strip(self, node: Node) -> Node:
@@ -77,13 +77,13 @@ class QuadraticSearch:
         root = self.root()
         if self._assists > ASSISTS or (root.lower > root.upper).any():
             return False
-        self._bench.start_heuristics((root.lower, root.upper), context)
+        self._state.start_heuristics((root.lower, root.upper), context)
         return True
 
     def _bound(self, node: Node, box: Box, context: Context) -> Expansion[Node]:
         lower, upper = box
         if (lower == upper).all():
-            return self._bench.settle_point(lower, context)
+            return self._state.settle_point(lower, context)
         if node.semidefinite and self._by_sdp.suits(box):
             context.statistics["nodes.sdp"] += 1
             return self._by_sdp.expand(node, box, context)
@@ -91,33 +91,33 @@ class QuadraticSearch:
         return self._by_lp.expand(node, box, context)
 
     def _try_other_relaxation(self, context: Context) -> None:
-        bench, challenge = self._bench, self._challenge
-        if challenge.root is None:
+        state, trial = self._state, self._trial
+        if trial.root is None:
             return
-        on_sdp = challenge.root.semidefinite
+        on_sdp = trial.root.semidefinite
         work = sdp_work(self.form.n, self._by_sdp.iterations) if on_sdp else self._by_lp.work
-        box = challenge.due(work, bench.threshold(context))
-        if box is None or (bench.is_box if on_sdp else not self._by_sdp.suits(box)):
+        box = trial.due(work, state.threshold(context))
+        if box is None or (state.is_box if on_sdp else not self._by_sdp.suits(box)):
             return
-        bench.discarded = math.inf
+        state.discarded = math.inf
         other = self._by_lp if on_sdp else self._by_sdp
         tried = other.expand(Node(*box, not on_sdp), box, context)
-        bound = min(tried.bound, tried.discarded_bound, bench.discarded)
-        if challenge.judge(bound, bench.threshold(context)):
+        bound = min(tried.bound, tried.discarded_bound, state.discarded)
+        if trial.judge(bound, state.threshold(context)):
             context.statistics["relaxation.switched"] += 1
 
     @cached_property
-    def _bench(self) -> Workbench:
-        return Workbench(self.form, self.settings, self._verify)
+    def _state(self) -> SearchState:
+        return SearchState(self.form, self.settings, self._verify)
 
     @cached_property
     def _by_lp(self) -> LpExpander:
         from workers.searches.spatial.by_lp import LpExpander
 
-        return LpExpander(self._bench)
+        return LpExpander(self._state)
 
     @cached_property
     def _by_sdp(self) -> SdpExpander:
         from workers.searches.spatial.by_sdp import SdpExpander
 
-        return SdpExpander(self._bench)
+        return SdpExpander(self._state)

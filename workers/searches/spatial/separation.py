@@ -43,7 +43,7 @@ class _Source:
         self.due = node + int(min(LONGEST_REST, wanted / max(self.merit, 1e-9)))
 
 
-class Cutter:
+class Separation:
     def __init__(self, form: StandardForm, settings: Settings, relaxation: str) -> None:
         names = settings.cuts
         if names is None:

@@ -40,7 +40,7 @@ def timed(phase: str, context: Context) -> Iterator[None]:
     context.statistics[phase] += clock.now() - began  # type: ignore[assignment]
 
 
-class Workbench:
+class SearchState:
     def __init__(self, form: StandardForm, settings: Settings, verify: Verifier | None) -> None:
         self.form, self.settings = form, settings
         self.is_box = is_box(form)

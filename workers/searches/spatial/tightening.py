@@ -12,7 +12,7 @@ from workers.convexity import nonconvex_products
 from workers.protocol import Context
 from workers.relaxations.lp import LpRelaxation
 from workers.relaxations.simplex import Ending
-from workers.searches.spatial.state import Box, Workbench
+from workers.searches.spatial.state import Box, SearchState
 from workers.tightening.ellipsoid import Ellipsoids
 from workers.tightening.optimisation import optimise_bounds
 
@@ -22,10 +22,10 @@ LEAST_SHARE, MOST_SHARE = 0.03, 1.0
 WORTH_SOLVING = 0.2  # the share of a width whose removal changes the LP enough
 
 
-class Shrinker:
-    def __init__(self, bench: Workbench, lp: LpRelaxation) -> None:
-        self._bench, self._lp = bench, lp
-        form = bench.form
+class BoundTightener:
+    def __init__(self, state: SearchState, lp: LpRelaxation) -> None:
+        self._state, self._lp = state, lp
+        form = state.form
         binary = form.integer & (form.upper - form.lower <= 1)
         i, j = form.pairs.T
         # A product with a binary is exact once that is fixed, unless its partner is unbounded.
@@ -33,7 +33,7 @@ class Shrinker:
         loose = ((~binary[i] & ~binary[j]) | unbounded) & nonconvex_products(form)
         self._factors = np.zeros(form.n, bool)
         self._factors[form.pairs[loose].ravel()] = True
-        self._factors &= ~binary & ~bench.at_a_bound
+        self._factors &= ~binary & ~state.at_a_bound
         self._ellipsoids = Ellipsoids(form) if np.isinf(form.upper - form.lower).any() else None
         self._work = 0.0  # spent on optimising bounds
         self._merit = 0.3  # a running mean of the share of the widths that it removed
@@ -42,14 +42,14 @@ class Shrinker:
         self, box: Box, ending: Ending, depth: int, attempt: int, context: Context
     ) -> Box | None:
         """The part of the box that can beat the incumbent. The LP must be loaded again after."""
-        bench, lp = self._bench, self._lp
-        threshold = bench.threshold(context)
-        inner = bench.narrow("a reduced cost", box, lp.tightened(threshold), context)
+        state, lp = self._state, self._lp
+        threshold = state.threshold(context)
+        inner = state.narrow("a reduced cost", box, lp.tightened(threshold), context)
         if inner is not None and self._ellipsoids and np.isinf(inner[1] - inner[0]).any():
-            inner = bench.narrow(
+            inner = state.narrow(
                 "a convex row", inner, self._ellipsoids.tighten(*inner, threshold), context
             )
-        if inner is None or ending is Ending.UNFINISHED or bench.is_box:
+        if inner is None or ending is Ending.UNFINISHED or state.is_box:
             return inner
         allowed = min(LEAST_SHARE + 20 * self._merit**1.5, MOST_SHARE) * (
             lp.simplex.work - self._work
@@ -68,20 +68,20 @@ class Shrinker:
         return bool(removed.max(initial=0.0) > WORTH_SOLVING * (1 if depth else 0.5))
 
     def _optimise(self, box: Box, budget: float, context: Context) -> Box | None:
-        bench, lp = self._bench, self._lp
+        state, lp = self._state, self._lp
         form, z, width = lp.form, lp.simplex.z, box[1] - box[0]
-        blame = product_errors(form, z)
-        blame[np.isinf(width)] = math.inf
+        errors = product_errors(form, z)
+        errors[np.isinf(width)] = math.inf
         variables = np.flatnonzero(self._factors & (width > 1e-6))
         if not len(variables):
             return box
-        variables = variables[np.argsort(-blame[variables], kind="stable")]
+        variables = variables[np.argsort(-errors[variables], kind="stable")]
         began = lp.simplex.work
-        found = optimise_bounds(lp, variables, bench.threshold(context), budget, context)
+        found = optimise_bounds(lp, variables, state.threshold(context), budget, context)
         self._work += lp.simplex.work - began
         if found is not None:
             found = np.maximum(found[0], box[0]), np.minimum(found[1], box[1])
-        inner = bench.narrow("optimising a bound", box, found, context)
+        inner = state.narrow("optimising a bound", box, found, context)
         share = 1.0 if inner is None else float(_removed(box, inner)[variables].mean())
         self._merit += 0.2 * (share - self._merit)
         return inner

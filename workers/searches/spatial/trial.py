@@ -26,13 +26,13 @@ def sdp_work(size: int, iterations: float) -> float:
     return iterations * (40 + 0.025 * size**2)
 
 
-class Challenge:
+class RelaxationTrial:
     def __init__(self, form: StandardForm, method: str) -> None:
         self._sdp_price = sdp_work(form.n, SDP_ROOT_ITERATIONS)
         self._lp_price = LP_ROOT_WORK + LP_WORK_PER_PRODUCT * len(form.pairs)
         self._open = method == "auto" and form.n <= LARGEST and not form.sos and len(form.pairs) > 1
         self.root: Node | None = None  # the box of the root's children, with the root's bound
-        self.bound = -math.inf  # the challenger's, which holds for every node
+        self.bound = -math.inf  # the other relaxation's, which holds for every node
         self._semidefinite: bool | None = None  # the winner
 
     def note_root(self, bound: float, children: Sequence[Node]) -> None:
@@ -52,7 +52,7 @@ class Challenge:
         return root.lower, root.upper
 
     def judge(self, bound: float, threshold: float) -> bool:
-        """Take the challenger's bound, and say whether it has won."""
+        """Take the other relaxation's bound, and say whether it has won."""
         assert self.root is not None
         self.bound = bound
         share = LP_WINS_BELOW if self.root.semidefinite else SDP_WINS_BELOW

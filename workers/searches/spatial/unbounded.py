@@ -12,7 +12,7 @@ from workers.branching.violations import product_errors
 from workers.protocol import Context, Solution
 from workers.relaxations.lp import LpRelaxation
 from workers.relaxations.simplex import Ending
-from workers.searches.spatial.state import Box, Workbench
+from workers.searches.spatial.state import Box, SearchState
 
 MOST_NODES = 3000  # without any bound, before the search gives up on such nodes
 BOUNDED_NODE_WEIGHT = 0.2  # the boxes split off an unbounded one grow without end
@@ -21,11 +21,11 @@ RAY_SPACING = 2  # a search for a ray costs as much as dozens of nodes, so they 
 
 
 class Unbounded:
-    def __init__(self, bench: Workbench, lp: LpRelaxation) -> None:
-        self._bench, self._lp = bench, lp
+    def __init__(self, state: SearchState, lp: LpRelaxation) -> None:
+        self._state, self._lp = state, lp
         self._nodes = 0.0
-        self._after_surrender = self._ray_calls = self._ray_due = 0
-        self._surrender: str | None = None  # why a node was left without any bound
+        self._after_giving_up = self._ray_calls = self._ray_due = 0
+        self._given_up: str | None = None  # why a node was left without any bound
 
     def solve_confined(self, context: Context) -> Ending:
         """Find a point of the LP within artificial bounds; the node's bound ignores them."""
@@ -54,10 +54,10 @@ class Unbounded:
         self._ray_due = RAY_SPACING * self._ray_calls
         from workers.searches.rays import find_ray
 
-        bench, form = self._bench, self._bench.form
+        state, form = self._state, self._state.form
         x = np.clip(np.where(form.integer, np.round(x), x), *box)
         for origin in [x] if context.best is None else [context.best.x, x]:
-            if bench.incumbents.accepts(origin) and (
+            if state.incumbents.accepts(origin) and (
                 find_ray(form, form.lower, form.upper, origin, context) is not None
             ):
                 context.submit(Solution(-math.inf, origin))
@@ -65,9 +65,9 @@ class Unbounded:
 
     def is_hopeless(self, box: Box, bound: float) -> bool:
         """Whether to leave the node unresolved. Asked once for each node that would branch."""
-        if self._surrender is not None:  # no proof can come any more, and the rest may be endless
-            self._after_surrender += 1
-            if self._after_surrender > MOST_NODES:
+        if self._given_up is not None:  # no proof can come any more, and the rest may be endless
+            self._after_giving_up += 1
+            if self._after_giving_up > MOST_NODES:
                 return True
         self._nodes += 1 if bound == -math.inf else BOUNDED_NODE_WEIGHT
         hopeless = bound == -math.inf and self._nodes > MOST_NODES
@@ -76,21 +76,21 @@ class Unbounded:
     def give_up(self, box: Box, bound: float) -> str | None:
         """Note that a node stays unresolved, and say why if unbounded variables are the cause."""
         complaint = self._complaint(box)
-        if bound == -math.inf and self._surrender is None:
-            self._surrender = complaint
-        return complaint or self._surrender
+        if bound == -math.inf and self._given_up is None:
+            self._given_up = complaint
+        return complaint or self._given_up
 
     def culprit(self, box: Box, z: Floats) -> int | None:
         """The unbounded variable whose products are furthest from the truth."""
         form = self._lp.form
-        blame = product_errors(form, z)
+        errors = product_errors(form, z)
         free = np.isinf(box[0]) & np.isinf(box[1])
         nearest = np.maximum(1, np.abs(np.clip(0.0, *box)))
-        blame *= (np.isinf(box[1] - box[0]) & can_split(*box)) * (1 + 1e3 * free) / nearest**3
-        return int(blame.argmax()) if blame.max() > 0 else None
+        errors *= (np.isinf(box[1] - box[0]) & can_split(*box)) * (1 + 1e3 * free) / nearest**3
+        return int(errors.argmax()) if errors.max() > 0 else None
 
     def _complaint(self, box: Box) -> str | None:
-        form = self._bench.form
+        form = self._state.form
         unbounded = np.isinf(box[1] - box[0])
         if (unbounded & form.in_product).any():
             unbounded &= form.in_product

@@ -15,7 +15,7 @@ from workers.searches.standard_qp.structure import StandardQp
 IMPRECISE = "rounding error in the objective exceeds the gap tolerance; loosen the gap or rescale"
 
 
-class Record:
+class BestPoint:
     def __init__(self, qp: StandardQp, incumbents: Incumbents) -> None:
         self.qp = qp
         self._incumbents = incumbents

@@ -12,7 +12,7 @@ from workers.searches.cliques.problem import CliqueProblem, motzkin_straus, set_
 from workers.searches.standard_qp.structure import StandardQp, find_standard_qp
 
 if TYPE_CHECKING:
-    from workers.searches.standard_qp.best_point import Record
+    from workers.searches.standard_qp.best_point import BestPoint
 
 DNN_SIZE = 300  # up to here, the MILPs take their big-Ms from the doubly nonnegative bound
 FEW_PAIRS = 2000  # more rows of the convexity graph slow HiGHS down, except on a clique problem
@@ -46,9 +46,9 @@ def _for_cliques(
         from workers.searches.cliques.search import CliqueSearch
 
         return Choice(CliqueSearch(problem, incumbents), "support", reason)
-    from workers.searches.cliques.best_point import CliqueRecord
+    from workers.searches.cliques.best_point import BestClique
 
-    return _as_milp(CliqueRecord(problem, incumbents), method, cuts, True, reason)
+    return _as_milp(BestClique(problem, incumbents), method, cuts, True, reason)
 
 
 def _for_simplex(
@@ -60,13 +60,13 @@ def _for_simplex(
         from workers.searches.standard_qp.support import SupportSearch
 
         return Choice(SupportSearch(qp, incumbents), "support", reason)
-    from workers.searches.standard_qp.best_point import Record
+    from workers.searches.standard_qp.best_point import BestPoint
 
-    return _as_milp(Record(qp, incumbents), method, cuts, pairs - convex <= FEW_PAIRS, reason)
+    return _as_milp(BestPoint(qp, incumbents), method, cuts, pairs - convex <= FEW_PAIRS, reason)
 
 
 def _as_milp(
-    record: Record, method: str, cuts: Sequence[str] | None, graph_pays: bool, reason: str
+    record: BestPoint, method: str, cuts: Sequence[str] | None, graph_pays: bool, reason: str
 ) -> Choice:
     from workers.searches.standard_qp.milp import SupportMilpSearch, Variant
 

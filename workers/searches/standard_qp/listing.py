@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutpool.arrays import Floats, Ints
-from workers.searches.lean import index, lean_kernel
+from cutpool.compiled import index, uncounted_kernel
 from workers.searches.standard_qp.structure import UNIT
 
 FLAT = 16 * UNIT  # a relative pivot this small counts as zero; StandardQp.allowance pays for it
@@ -76,7 +76,7 @@ class Limits(NamedTuple):
     noise: float  # the rounding error of an entry of Qp, for each unit of |p|
 
 
-@lean_kernel
+@uncounted_kernel
 def _extend(matrix: Floats, stack: Stack, level: int, place: int, floor: float) -> None:
     """Fill the next level, by adding the candidate at `place` to the support."""
     member, sizes, candidate, state, pivot, slope, factor, step, value, _, _ = stack
@@ -110,7 +110,7 @@ def _extend(matrix: Floats, stack: Stack, level: int, place: int, floor: float) 
     sizes[level + 1] = kept
 
 
-@lean_kernel
+@uncounted_kernel
 def _minimiser(stack: Stack, level: int) -> float:
     """Put p in the stack, and return the sum of its negative entries."""
     member, factor, weights = stack.member, stack.factor, stack.weights
@@ -126,7 +126,7 @@ def _minimiser(stack: Stack, level: int) -> float:
     return negative + min(rest, 0.0)
 
 
-@lean_kernel
+@uncounted_kernel
 def _colour(matrix: Floats, stack: Stack, level: int, limits: Limits, most: int) -> None:
     """Branch on what a colouring leaves over, if that is fewer than `most` candidates.
 
@@ -164,7 +164,7 @@ def _colour(matrix: Floats, stack: Stack, level: int, limits: Limits, most: int)
             stack.state[level, waiting[k]] = BRANCH
 
 
-@lean_kernel
+@uncounted_kernel
 def _visit(matrix: Floats, stack: Stack, level: int, limits: Limits, best: Floats) -> None:
     """Keep p if it beats `best` (a point, then its value), and mark the branches."""
     q, count = stack.value[level], stack.sizes[level]
@@ -187,7 +187,7 @@ def _visit(matrix: Floats, stack: Stack, level: int, limits: Limits, best: Float
         _colour(matrix, stack, level, limits, branches)
 
 
-@lean_kernel
+@uncounted_kernel
 def _steepest(stack: Stack, level: int) -> int:
     """The place of the next branch, or -1."""
     state, slope, place = stack.state, stack.slope, -1
@@ -197,7 +197,7 @@ def _steepest(stack: Stack, level: int) -> int:
     return place
 
 
-@lean_kernel
+@uncounted_kernel
 def enter(
     matrix: Floats, stack: Stack, variables: Ints, forced: int, limits: Limits, best: Floats
 ) -> bool:
@@ -216,7 +216,7 @@ def enter(
     return True
 
 
-@lean_kernel
+@uncounted_kernel
 def descend(
     matrix: Floats, stack: Stack, top: int, limits: Limits, best: Floats, budget: int
 ) -> tuple[int, int]:
@@ -240,7 +240,7 @@ def descend(
     return level, visited
 
 
-@lean_kernel
+@uncounted_kernel
 def probe(
     matrix: Floats, stack: Stack, top: int, limits: Limits, best: Floats, draws: Floats
 ) -> float:

@@ -16,7 +16,7 @@ from cutpool.arrays import Floats, Ints
 from workers.form import StandardForm
 from workers.protocol import Context, Expansion, Solution
 from workers.searches.milp import MilpNode, MilpSearch
-from workers.searches.standard_qp.best_point import Record
+from workers.searches.standard_qp.best_point import BestPoint
 from workers.searches.standard_qp.bounds import simple_bound
 from workers.searches.standard_qp.dnn import DoublyNonnegative
 from workers.searches.standard_qp.structure import StandardQp
@@ -72,52 +72,52 @@ def support_milp(matrix: Floats, stationary: bool, apart: Ints) -> StandardForm:
 class SupportMilpSearch:
     """HiGHS searches the whole tree, so the root is the only node unless a big-M leaks."""
 
-    def __init__(self, record: Record, variant: Variant) -> None:
-        self._record = record
+    def __init__(self, best_point: BestPoint, variant: Variant) -> None:
+        self._best_point = best_point
         self._variant = variant
 
     def root(self) -> SupportMilpNode:
         return SupportMilpNode(-math.inf, np.zeros(0), np.zeros(0))
 
     def expand(self, node: SupportMilpNode, context: Context) -> Expansion[SupportMilpNode]:
-        record, qp, at_root = self._record, self._record.qp, node.floor == -math.inf
+        best_point, qp, at_root = self._best_point, self._best_point.qp, node.floor == -math.inf
         floor = self._first_bound(context) if at_root else node.floor
-        if floor >= record.target(context):
-            return record.closed(context, floor)
-        view = _MilpContext(record, context, floor)
+        if floor >= best_point.target(context):
+            return best_point.closed(context, floor)
+        view = _MilpContext(best_point, context, floor)
         apart = np.argwhere(np.triu(~qp.convexity_graph & self._variant.convexity_graph, 1))
         form = support_milp(view.scaled(qp.matrix), self._variant.stationary, apart)
         search = MilpSearch(form)
         lower, upper = (form.lower, form.upper) if at_root else (node.lower, node.upper)
         upper = np.append(upper[:-1], min(upper[-1], view.cutoff))  # (39) and (40), sharpened
         inner = MilpNode(lower, upper, node.strict)
-        context.statistics["simplex.milps"] += 1
+        context.statistics["standard_qp.milps"] += 1
         expansion = search.expand(inner, view)
         if expansion.bound >= view.cutoff:
-            return record.closed(context, floor)
+            return best_point.closed(context, floor)
         bound = view.proved(expansion.bound)
         return Expansion(
             bound,
             [SupportMilpNode(floor, c.lower, c.upper, c.strict) for c in expansion.children],
-            discarded_bound=record.proved(context, record.target(context)),
+            discarded_bound=best_point.proved(context, best_point.target(context)),
             unresolved=expansion.unresolved,
         )
 
     def _first_bound(self, context: Context) -> float:
         """The simple bound is exact in the trivial case: a least entry on the diagonal."""
-        record, qp = self._record, self._record.qp
-        record.explore(context)
+        best_point, qp = self._best_point, self._best_point.qp
+        best_point.explore(context)
         floor = simple_bound(qp.least_entry, qp.matrix.diagonal())
-        if floor < record.target(context):
-            record.explore(context, rounds=qp.n)
-        if self._variant.dnn and floor < record.target(context):
+        if floor < best_point.target(context):
+            best_point.explore(context, rounds=qp.n)
+        if self._variant.dnn and floor < best_point.target(context):
             floor = max(floor, self._relax(qp, context))
         return floor
 
     def _relax(self, qp: StandardQp, context: Context) -> float:
-        record, allowed = self._record, qp.convexity_graph | np.eye(qp.n, dtype=bool)
-        relaxation = DoublyNonnegative(qp.matrix, allowed, record.target(context))
-        relaxation.run(lambda: record.target(context), context.should_stop)
+        best_point, allowed = self._best_point, qp.convexity_graph | np.eye(qp.n, dtype=bool)
+        relaxation = DoublyNonnegative(qp.matrix, allowed, best_point.target(context))
+        relaxation.run(lambda: best_point.target(context), context.should_stop)
         context.statistics["dnn.iterations"] += relaxation.iterations
         return relaxation.bound
 
@@ -128,9 +128,9 @@ class _MilpContext:
     incumbent = math.inf  # of the MILP: its t can lie below y'Qy, so it is never trusted
     best: Solution | None = None
 
-    def __init__(self, record: Record, context: Context, floor: float) -> None:
-        self._record, self._context, matrix = record, context, record.qp.matrix
-        self._floor = floor - record.qp.allowance
+    def __init__(self, best_point: BestPoint, context: Context, floor: float) -> None:
+        self._best_point, self._context, matrix = best_point, context, best_point.qp.matrix
+        self._floor = floor - best_point.qp.allowance
         span = max(matrix.diagonal().min() - self._floor, 1e-4 * abs(matrix - self._floor).max())
         self._unit = float(span) or 1.0
         self.rng, self.pools, self.statistics = context.rng, context.pools, context.statistics
@@ -141,14 +141,16 @@ class _MilpContext:
 
     def proved(self, bound: float) -> float:
         floor = self._floor + self._unit * max(bound, 0.0)
-        return self._record.proved(self._context, min(floor, self._record.target(self._context)))
+        return self._best_point.proved(
+            self._context, min(floor, self._best_point.target(self._context))
+        )
 
     @property
     def cutoff(self) -> float:
-        return (self._record.target(self._context) - self._floor) / self._unit
+        return (self._best_point.target(self._context) - self._floor) / self._unit
 
     def submit(self, solution: Solution) -> None:
-        self._record.improve(solution.x[: self._record.qp.n], self._context)
+        self._best_point.improve(solution.x[: self._best_point.qp.n], self._context)
 
     def time_left(self) -> float:
         return self._context.time_left()

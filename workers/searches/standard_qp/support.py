@@ -13,7 +13,7 @@ from cutpool.arrays import Bools, Floats, Ints
 from workers.plugins import Incumbents
 from workers.protocol import Context, Expansion
 from workers.searches.standard_qp import listing
-from workers.searches.standard_qp.best_point import Record
+from workers.searches.standard_qp.best_point import BestPoint
 from workers.searches.standard_qp.bounds import colouring_bound, concavity, tangent_bound
 from workers.searches.standard_qp.dnn import DoublyNonnegative
 from workers.searches.standard_qp.structure import UNIT, StandardQp
@@ -36,7 +36,7 @@ class SupportSearch:
     def __init__(self, qp: StandardQp, incumbents: Incumbents, budget: int = BUDGET) -> None:
         self._qp = qp
         self._budget = budget
-        self._record = Record(qp, incumbents)
+        self._best_point = BestPoint(qp, incumbents)
         self._assists = 0
         self._distrust = 1.0  # of the doubly nonnegative bound: grows as it fails to prune
 
@@ -50,21 +50,21 @@ class SupportSearch:
     def expand(self, node: SupportNode, context: Context) -> Expansion[SupportNode]:
         if node.floor == -math.inf:
             node = replace(node, floor=self._first_bound(context))
-        if node.floor >= self._record.target(context):
-            return self._record.closed(context, node.floor)
+        if node.floor >= self._best_point.target(context):
+            return self._best_point.closed(context, node.floor)
         children = self._list(node, context)
         if children and self._too_many(node, context):
             node, children = self._relax(node, context)
         if not children:
-            return self._record.closed(context, node.floor)
+            return self._best_point.closed(context, node.floor)
         return Expansion(
-            self._record.proved(context, node.floor),
+            self._best_point.proved(context, node.floor),
             children,
-            discarded_bound=self._record.proved(context, self._record.target(context)),
+            discarded_bound=self._best_point.proved(context, self._best_point.target(context)),
         )
 
     def assist(self, context: Context) -> bool:
-        self._record.explore(context, rounds=300)
+        self._best_point.explore(context, rounds=300)
         self._assists += 1
         return self._assists < ASSISTS
 
@@ -77,28 +77,28 @@ class SupportSearch:
         return 64 * UNIT * float(abs(self._qp.matrix).max())
 
     def _first_bound(self, context: Context) -> float:
-        qp, record = self._qp, self._record
-        record.explore(context)
+        qp, best_point = self._qp, self._best_point
+        best_point.explore(context)
         bound = colouring_bound(qp.matrix, qp.convexity_graph)
         diagonal = qp.matrix.diagonal()
         # A convex problem has every subset for a support, and needs none of them.
         if (diagonal[:, None] + diagonal - 2 * qp.matrix).min() >= -self._noise:
             loss = concavity(qp.matrix)
             for _ in range(20):
-                tangent = tangent_bound(qp.matrix, record.point) - loss
+                tangent = tangent_bound(qp.matrix, best_point.point) - loss
                 bound = max(bound, tangent)
-                hopeless = record.value - loss < record.target(context)
-                if hopeless or bound >= record.target(context) or context.should_stop():
+                hopeless = best_point.value - loss < best_point.target(context)
+                if hopeless or bound >= best_point.target(context) or context.should_stop():
                     break
-                record.improve(record.point, context)
-        if bound < record.target(context) and qp.n > 1 and not context.should_stop():
-            record.explore(context, rounds=min(10 * qp.n, 2000))
+                best_point.improve(best_point.point, context)
+        if bound < best_point.target(context) and qp.n > 1 and not context.should_stop():
+            best_point.explore(context, rounds=min(10 * qp.n, 2000))
         return bound
 
     def _limits(self, node: SupportNode, context: Context) -> listing.Limits:
         floor = node.floor - self._qp.allowance
         return listing.Limits(
-            self._record.target(context), floor, self._qp.least_entry, self._noise
+            self._best_point.target(context), floor, self._qp.least_entry, self._noise
         )
 
     def _enter(self, node: SupportNode, limits: listing.Limits, best: Floats) -> bool:
@@ -108,15 +108,15 @@ class SupportSearch:
 
     def _list(self, node: SupportNode, context: Context) -> list[SupportNode]:
         """List supports for one budget, and return the subtrees left."""
-        stack, top, record = self._stack, len(node.support), self._record
-        limits, best = self._limits(node, context), record.blank(context)
+        stack, top, best_point = self._stack, len(node.support), self._best_point
+        limits, best = self._limits(node, context), best_point.blank(context)
         level = top - 1
         if self._enter(node, limits, best):
             level, visited = listing.descend(
                 self._qp.matrix, stack, top, limits, best, self._budget
             )
             context.statistics["supports"] += visited
-        record.collect(best, context)
+        best_point.collect(best, context)
         children = []
         for depth in range(top, level + 1):
             support, rest = stack.member[:depth].astype(np.int32), stack.remaining(depth)
@@ -133,7 +133,7 @@ class SupportSearch:
         """Whether listing the node looks dearer than 200 iterations of the relaxation."""
         size, top = len(node.support) + len(node.candidates), len(node.support)
         cost = self._distrust * self._budget / BUDGET * 200 * (3e4 + 30 * size**2 + 0.07 * size**3)
-        limits, best = self._limits(node, context), self._record.blank(context)
+        limits, best = self._limits(node, context), self._best_point.blank(context)
         work = 0.0
         for draws in context.rng.random((PROBES, size + 1)):
             if work > cost or context.should_stop():
@@ -142,15 +142,15 @@ class SupportSearch:
                 work += (
                     listing.probe(self._qp.matrix, self._stack, top, limits, best, draws) / PROBES
                 )
-        self._record.collect(best, context)
+        self._best_point.collect(best, context)
         return work > cost
 
     def _relax(self, node: SupportNode, context: Context) -> tuple[SupportNode, list[SupportNode]]:
         """Bound the node; if that does not close it, branch on the heaviest candidate."""
-        record, top = self._record, len(node.support)
-        best = record.blank(context)
+        best_point, top = self._best_point, len(node.support)
+        best = best_point.blank(context)
         alive = self._enter(node, self._limits(node, context), best)
-        record.collect(best, context)
+        best_point.collect(best, context)
         if not alive or not self._stack.sizes[top]:
             return node, []
         candidates = self._stack.remaining(top)
@@ -159,22 +159,24 @@ class SupportSearch:
         allowed = np.pad(self._compatible(top, candidates), (top, 0), constant_values=True)
         # Every member of the support has the same slope (Qy)[i].
         relaxation = DoublyNonnegative(
-            matrix, allowed, record.target(context), matrix[1:top] - matrix[0] if top else None
+            matrix, allowed, best_point.target(context), matrix[1:top] - matrix[0] if top else None
         )
 
         def target() -> float:
             start = np.zeros(self._qp.n)
             start[variables] = relaxation.point
-            record.improve(start, context)
-            return record.target(context)
+            best_point.improve(start, context)
+            return best_point.target(context)
 
         def stop() -> bool:
-            return context.should_stop(record.proved(context, max(node.floor, relaxation.bound)))
+            return context.should_stop(
+                best_point.proved(context, max(node.floor, relaxation.bound))
+            )
 
         floor = max(node.floor, relaxation.run(target, stop))
         context.statistics["dnn.iterations"] += relaxation.iterations
         node = SupportNode(node.support, candidates, floor)
-        if floor >= record.target(context):
+        if floor >= best_point.target(context):
             self._distrust = max(1.0, self._distrust / 1.5)
             return node, []
         self._distrust = min(100.0, self._distrust * 1.2)

@@ -10,14 +10,14 @@ import numpy as np
 
 from cutpool.arrays import Floats, Ints
 from cutpool.cuts import Cuts, Family
-from cutpool.graphs import CHANNEL, GraphPool, Shelf
+from cutpool.graphs import CHANNEL, GraphPool, GraphSet
 from workers.protocol import Context
 from workers.separators.standard_qp.bipartite import SimplexSeparator, bipartite_cut, partition_cuts
 from workers.separators.standard_qp.frames import Frame
 from workers.separators.standard_qp.msc import clique_cut
 from workers.separators.standard_qp.partitions import LEAST_VIOLATION, violations
 
-CUTS_PER_SHELF = 10
+CUTS_PER_SET = 10
 
 
 class PooledBipartite(SimplexSeparator):
@@ -39,23 +39,23 @@ class PooledGeneralised(SimplexSeparator):
 
 def stored_cuts(frame: Frame, context: Context) -> list[Cuts]:
     pool, n = context.pools.open(CHANNEL, GraphPool), len(frame.y)
-    shelf = pool.shelf(frame.knapsack.row, True, n)
-    chosen = _most_violated(pool, shelf, violations(frame, shelf.members, True), context)
-    cuts = [bipartite_cut(frame, shelf.members[k], Family.GRAPH_POOL) for k in chosen]
-    shelf = pool.shelf(frame.knapsack.row, False, n * (n - 1) // 2)
-    if shelf.keys:
+    stored = pool.graphs_of(frame.knapsack.row, True, n)
+    chosen = _most_violated(pool, stored, violations(frame, stored.members, True), context)
+    cuts = [bipartite_cut(frame, stored.members[k], Family.GRAPH_POOL) for k in chosen]
+    stored = pool.graphs_of(frame.knapsack.row, False, n * (n - 1) // 2)
+    if stored.keys:
         pairs = np.triu_indices(n, 1)
-        excess = shelf.members @ frame.products[pairs] - (1 - 1 / shelf.clique_numbers) / 2
-        for k in _most_violated(pool, shelf, excess, context):
+        excess = stored.members @ frame.products[pairs] - (1 - 1 / stored.clique_numbers) / 2
+        for k in _most_violated(pool, stored, excess, context):
             graph = np.zeros((n, n), bool)
-            graph[pairs] = shelf.members[k]
-            cut = clique_cut(frame, graph | graph.T, shelf.clique_numbers[k], Family.GRAPH_POOL)
+            graph[pairs] = stored.members[k]
+            cut = clique_cut(frame, graph | graph.T, stored.clique_numbers[k], Family.GRAPH_POOL)
             cuts.append(cut)
     return cuts
 
 
-def _most_violated(pool: GraphPool, shelf: Shelf, excess: Floats, context: Context) -> Ints:
-    order = np.argsort(-excess, kind="stable")[:CUTS_PER_SHELF]
+def _most_violated(pool: GraphPool, stored: GraphSet, excess: Floats, context: Context) -> Ints:
+    order = np.argsort(-excess, kind="stable")[:CUTS_PER_SET]
     chosen = order[excess[order] > LEAST_VIOLATION]
-    context.statistics["pool.graphs_from_others"] += sum(pool.use(shelf.keys[k]) for k in chosen)
+    context.statistics["pool.graphs_from_others"] += sum(pool.use(stored.keys[k]) for k in chosen)
     return chosen

@@ -53,7 +53,7 @@ class MotzkinStraus(SimplexSeparator):
         """To show that no graph is violated costs far more than a node, so failure ends this."""
         if self._failures >= EXACT_FAILURES or len(heavy_pairs(frame.products)) > EXACT_PAIRS:
             return None
-        context.statistics["simplex.exact_separations"] += 1
+        context.statistics["standard_qp.exact_separations"] += 1
         graph = heaviest_graph(frame.products, k, least, context, EXACT_ROUNDS)
         self._failures = self._failures + 1 if graph is None else 0
         return graph

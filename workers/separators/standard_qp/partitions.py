@@ -40,7 +40,7 @@ def by_local_search(frame: Frame, tangent: bool, context: Context) -> Bools:
 def by_exact_search(frame: Frame, tangent: bool, context: Context, nodes: float) -> Bools:
     """The most violated side, if any is violated and the search ends within the node limit."""
     matrix, linear = _objective(frame, tangent)
-    context.statistics["simplex.exact_separations"] += 1
+    context.statistics["standard_qp.exact_separations"] += 1
     if len(linear) <= ENUMERATED_VERTICES:
         return _completed(frame, _enumerate(matrix, linear)[None], tangent)
     from workers.searches.spatial import QuadraticSearch, Settings

@@ -41,7 +41,7 @@ def test_rounding_cuts_are_made_at_the_root_alone_unless_named():
     lp.solve(context)
 
     def rounds(cuts, depth):
-        cutter = cutting.Cutter(form, Settings(cuts=cuts), "lp")
+        cutter = cutting.Separation(form, Settings(cuts=cuts), "lp")
         return Family.GOMORY in cutter.separate(lp.point(depth, 0), 50, context).family
 
     assert rounds(None, 0) and not rounds(None, 1)

@@ -18,14 +18,14 @@ def test_each_variant_agrees_with_enumeration(method, cuts, monkeypatch):
     for kind in KINDS:
         matrix = random_matrix(kind, 7, rng)
         search = simplex_search(simplex_form(matrix), None, method, cuts).search
-        milps += assert_proves(search, least_on_simplex(matrix)).statistics["simplex.milps"]
+        milps += assert_proves(search, least_on_simplex(matrix)).statistics["standard_qp.milps"]
     assert milps > 0
 
 
 def test_a_least_entry_on_the_diagonal_needs_no_milp():
     matrix = np.array([[3.0, 0.0, -1.0], [0.0, -2.0, 5.0], [-1.0, 5.0, 1.0]])
     context = assert_proves(simplex_search(simplex_form(matrix), None, "milp1", ()).search, -2.0)
-    assert context.statistics["simplex.milps"] == 0
+    assert context.statistics["standard_qp.milps"] == 0
 
 
 def test_only_the_first_milp_asks_for_stationarity():

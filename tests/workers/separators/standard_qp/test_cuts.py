@@ -149,7 +149,7 @@ def test_the_graph_pool_merges_mirror_images_and_forgets_the_unused():
     pool, sides = GraphPool(), np.eye(9, dtype=bool)
     assert all([pool.publish(0, PARTITION, side) for side in sides])
     assert not pool.publish(0, PARTITION, ~sides[3])
-    assert not pool.shelf(1, True, 9).keys
-    pool.use(pool.shelf(0, True, 9).keys[3])
+    assert not pool.graphs_of(1, True, 9).keys
+    pool.use(pool.graphs_of(0, True, 9).keys[3])
     pool.shrink(pool.nbytes // 9)
-    assert pool.shelf(0, True, 9).members.tolist() == [sides[3].tolist()]
+    assert pool.graphs_of(0, True, 9).members.tolist() == [sides[3].tolist()]

@@ -30,7 +30,7 @@ class Guide:
     upper: Floats
 
 
-class Toolkit:
+class Subsolvers:
     def __init__(self, form: StandardForm, incumbents: Incumbents) -> None:
         self.form, self.incumbents = form, incumbents
         self.box: Box = form.lower, form.upper
