@@ -14,7 +14,7 @@ import click
 from distbb.formats import read
 from distbb.options import Options
 from distbb.presolve import presolve
-from distbb.solving.planning import root_bound
+from distbb.solving.bounding import root_bound
 
 TOLERANCE = 1e-3
 

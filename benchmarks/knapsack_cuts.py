@@ -10,7 +10,7 @@ import click
 import distbb
 from distbb.presolve import presolve
 from distbb.problems.generators import generate
-from distbb.solving.planning import root_bound
+from distbb.solving.bounding import root_bound
 
 STRONG = "st,mixed-st,reverse-st"
 COLUMNS = {

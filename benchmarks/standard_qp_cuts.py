@@ -15,7 +15,7 @@ from distbb.presolve import presolve
 from distbb.problems.generators import generate
 from distbb.problems.generators.standard_qp import TYPES
 from distbb.program import Program
-from distbb.solving.planning import root_bound
+from distbb.solving.bounding import root_bound
 from workers.separators.standard_qp.bipartite import SimplexSeparator
 from workers.separators.standard_qp.msc import MotzkinStraus
 

@@ -65,6 +65,10 @@ class Options:
         return Gap(self.gap, self.abs_gap)
 
     @property
+    def has_plugins(self) -> bool:
+        return bool(self.separators or self.heuristics or self.branching_rule)
+
+    @property
     def memory_bytes(self) -> int | None:
         return None if self.memory_limit is None else int(self.memory_limit * 2**20)
 

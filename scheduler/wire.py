@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-from scheduler.own_types import OWN_PACKAGES
+OWN_PACKAGES = ("distbb", "scheduler", "workers", "cutpool")
 
 
 class Wire:

@@ -4,6 +4,10 @@ import itertools
 
 import numpy as np
 
+from distbb import Options
+from distbb.presolve import Presolved
+from distbb.program import Program
+from distbb.solving.planning import plan
 from workers.form import StandardForm
 from workers.loop.solo import SoloContext, search_alone
 from workers.tolerances import Gap
@@ -68,3 +72,12 @@ def assert_proves(search, optimum, context=None):
     assert optimum - 1e-9 * size <= context.incumbent <= optimum + 2e-6 * size
     assert context.cutoff <= bound <= optimum + 1e-9 * size
     return context
+
+
+def planned(form, method, cuts):
+    """What the planner makes of the form as it stands."""
+    names = tuple(f"x{j}" for j in range(form.n))
+    columns = form.lower, form.upper, form.integer, np.zeros(form.n, bool), form.pairs
+    rows = form.rows, form.row_lower, form.row_upper, form.sos
+    program = Program(*columns, form.cost, form.constant, False, *rows, names, ("",) * form.m)
+    return plan(Presolved(program, form), Options(method=method, cuts=cuts))

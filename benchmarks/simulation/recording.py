@@ -12,8 +12,8 @@ from typing import Any
 import scheduler
 from distbb.options import Options
 from distbb.presolve import presolve
-from distbb.solving.jobs import choose_plan
 from distbb.solving.loading import load
+from distbb.solving.planning import plan
 from workers import clock
 from workers.loop.solo import SoloContext
 from workers.loop.threads import one_blas_thread
@@ -119,7 +119,7 @@ def record(path: str, options: Options) -> Recording:
     clock.watch_compilation()
     presolved = presolve(load(path, options))
     warm_up = scheduler.RunSettings(options.tolerance, node_limit=2)  # loads the kernels
-    scheduler.run(choose_plan(presolved, options).search, warm_up)
-    recorder = _Recorder(choose_plan(presolved, options).search)
+    scheduler.run(plan(presolved, options).search, warm_up)
+    recorder = _Recorder(plan(presolved, options).search)
     settings = scheduler.RunSettings(options.tolerance, options.time_limit, options.node_limit)
     return recorder.finish(scheduler.run(recorder, settings))

@@ -78,6 +78,11 @@ class Presolved:
         """The user's objective is this times the form's."""
         return -1.0 if self.program.maximize else 1.0
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether nothing is left to search."""
+        return bool(self.infeasible) or self.form.n == 0
+
     def restore(self, x: Floats) -> Floats:
         x = np.array(x, float)
         for step in reversed(self.steps):

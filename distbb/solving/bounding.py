@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from distbb.errors import InputError
@@ -11,10 +11,18 @@ from distbb.options import BOUND_METHODS, Options, one_of
 from distbb.presolve import presolve
 from distbb.program import Program
 from distbb.solving.loading import describe, load
-from distbb.solving.planning import RootBound, root_bound
+from distbb.solving.planning import check_cuts
 from distbb.solving.progress import Log
 from workers import clock
+from workers.form import StandardForm
 from workers.loop.solo import SoloContext
+
+
+@dataclass(frozen=True)
+class RootBound:
+    bound: float
+    method: str
+    statistics: dict[str, Any]
 
 
 def bound_of(
@@ -57,3 +65,24 @@ def _level(program: Program, level: int, options: Options) -> RootBound:
     context = SoloContext(options.tolerance, options.time_limit, options.seed)
     bound = level_bound(program, level, tuple(options.cuts or ()), context)
     return RootBound(bound, f"rlt level {level}", dict(context.statistics))
+
+
+def root_bound(form: StandardForm, options: Options, method: str) -> RootBound:
+    from workers.loop.threads import one_blas_thread
+    from workers.searches.spatial import relaxation_bound
+    from workers.searches.spatial.bqp import bqp_bound
+    from workers.searches.spatial.choice import choose_relaxation
+
+    check_cuts(method, options.cuts)
+    context = SoloContext(options.tolerance, options.time_limit, options.seed)
+    if method != "bqp":
+        method, _ = choose_relaxation(form, method)
+    try:
+        with one_blas_thread():
+            if method == "bqp":
+                bound = bqp_bound(form, context)
+            else:
+                bound = relaxation_bound(form, method, options.cuts, context)
+    except ValueError as refusal:
+        raise InputError(str(refusal)) from None
+    return RootBound(bound, method, dict(context.statistics))

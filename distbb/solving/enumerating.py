@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -12,9 +13,11 @@ from cutpool.arrays import Floats, Ints
 from distbb.options import Options
 from distbb.presolve import Presolved
 from distbb.program import Program
-from distbb.solving.planning import Plan, is_unguided
 from workers.plugins import Incumbents
 from workers.tolerances import FEASIBILITY
+
+if TYPE_CHECKING:
+    from workers.searches.polynomial import EnumerationSearch
 
 # log2 of the points times the polynomials: always worth it, and never. Between the two, each
 # further bit takes TERMS_PER_BIT more terms of degree three or above for each variable.
@@ -23,7 +26,8 @@ CHEAP_BITS, MOST_BITS, TERMS_PER_BIT = 24, 38, 2
 
 def is_enumerated(program: Program, options: Options) -> bool:
     higher = int((program.monomials[:, 2:] >= 0).any(axis=1).sum())
-    if not higher or not is_unguided(options) or options.debug_solution is not None:
+    guided = options.has_plugins or options.cuts is not None or options.debug_solution is not None
+    if not higher or guided or options.method != "auto":
         return False
     if program.sos or program.semicontinuous.any():
         return False
@@ -34,7 +38,7 @@ def is_enumerated(program: Program, options: Options) -> bool:
     return bits <= min(CHEAP_BITS + higher / (TERMS_PER_BIT * program.n), MOST_BITS)
 
 
-def enumeration_plan(presolved: Presolved) -> Plan:
+def enumeration_search(presolved: Presolved) -> EnumerationSearch:
     """`presolved` must be unreduced, so that it has every point of its program."""
     from workers.searches.polynomial import EnumerationSearch, Polynomials
 
@@ -62,8 +66,7 @@ def enumeration_plan(presolved: Presolved) -> Plan:
         upper + _slack(upper),
     )
     incumbents = Incumbents(presolved.form, presolved.verify)
-    search = EnumerationSearch(problem, _Decoder(presolved, bit[:-1], defining), incumbents)
-    return Plan(search, "enumeration", f"a polynomial program in only {len(binaries)} binaries")
+    return EnumerationSearch(problem, _Decoder(presolved, bit[:-1], defining), incumbents)
 
 
 @dataclass(frozen=True, eq=False)

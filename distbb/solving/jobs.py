@@ -2,23 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from distbb.errors import InputError
 from distbb.options import Options
 from distbb.presolve import Presolved
 from distbb.program import Program
 from distbb.program.checking import Check
-from distbb.solving.enumerating import enumeration_plan, is_enumerated
-from distbb.solving.planning import Plan, plan
-from workers.protocol import Context, Expansion, Search, Solution
-
-if TYPE_CHECKING:
-    from cutpool.arrays import Floats
+from workers.protocol import Search, Solution
 
 _FOR_MODELS = (
     *("method", "cuts", "format", "sense"),
@@ -40,21 +32,6 @@ class Job:
         return 1.0 if self.presolved is None else self.presolved.sign
 
 
-@dataclass(frozen=True)
-class Settled:
-    """The one-node search of a model that presolve has decided."""
-
-    objective: float | None  # None: infeasible
-
-    def root(self) -> int:
-        return 0
-
-    def expand(self, node: int, context: Context) -> Expansion[int]:
-        if self.objective is None:
-            return Expansion(math.inf)
-        return Expansion(self.objective, solutions=[Solution(self.objective, np.zeros(0))])
-
-
 def is_search(problem: Any) -> bool:
     return all(callable(getattr(problem, method, None)) for method in ("root", "expand"))
 
@@ -70,15 +47,3 @@ def own_search_job(search: Any, options: Options) -> Job:
     if not isinstance(options.start, Solution | None):
         raise InputError("start must be a Solution for your own search")
     return Job(search, type(search).__name__, incumbent=options.start)
-
-
-def choose_plan(
-    presolved: Presolved, options: Options, debug_solution: Floats | None = None
-) -> Plan:
-    if presolved.infeasible:
-        return Plan(Settled(None), "presolve", f"no point is feasible: {presolved.infeasible}")
-    if presolved.form.n == 0:
-        return Plan(Settled(presolved.verify(np.zeros(0))), "presolve", "no variable is left")
-    if is_enumerated(presolved.program, options):
-        return enumeration_plan(presolved)
-    return plan(presolved.form, presolved.verify, options, debug_solution)

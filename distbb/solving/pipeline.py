@@ -22,13 +22,15 @@ from distbb.solving import starts
 from distbb.solving.concluding import conclude, users_progress, with_point
 from distbb.solving.describing import structure_of
 from distbb.solving.enumerating import is_enumerated
-from distbb.solving.jobs import Job, Settled, choose_plan, is_search, own_search_job
+from distbb.solving.jobs import Job, is_search, own_search_job
 from distbb.solving.loading import describe, is_path, load
+from distbb.solving.planning import plan
 from distbb.solving.progress import Log
 from distbb.solving.vertices import VertexResult
 from distbb.text import count, number
 from workers import clock
 from workers.protocol import Solution
+from workers.searches.settled import Settled
 
 if TYPE_CHECKING:
     from distbb.solving.resuming import Saved
@@ -130,7 +132,7 @@ class Pipeline:
                 raise InputError(f"debug_solution has no value for {missing}")
             known = None if presolved.infeasible else presolved.reduce_point(point)
         with self._phase("plan"):
-            chosen = choose_plan(presolved, self.options, known)
+            chosen = plan(presolved, self.options, known)
         self._log.say(f"Method {chosen.method}: {chosen.reason}")
         return Job(chosen.search, chosen.method, program, presolved)
 

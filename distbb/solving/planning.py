@@ -1,20 +1,30 @@
-"""Which search solves a standard form, and why."""
+"""Which search solves a model, and why: the first in `SEARCHES` that fits.
+
+A search's kernels are imported only once it fits.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from cutpool.arrays import Floats
 from distbb.errors import InputError
-from distbb.options import MILP_CUTS, Options
+from distbb.options import METHODS, MILP_CUTS, Options
+from distbb.presolve import Presolved
+from distbb.solving.enumerating import enumeration_search, is_enumerated
 from workers.form import StandardForm
-from workers.loop.solo import SoloContext
-from workers.plugins import Incumbents, Verifier
+from workers.plugins import Incumbents
 from workers.protocol import Search
+from workers.searches.cliques.problem import CliqueProblem, motzkin_straus, set_packing
 from workers.searches.exclusive.problem import penalised_qubo
 from workers.searches.knapsack.problem import quadratic_knapsack
+from workers.searches.settled import Settled
+from workers.searches.standard_qp.structure import StandardQp, find_standard_qp
 
 
 @dataclass(frozen=True)
@@ -24,104 +34,175 @@ class Plan:
     reason: str
 
 
-@dataclass(frozen=True)
-class RootBound:
-    bound: float
-    method: str
-    statistics: dict[str, Any]
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What a search is chosen from."""
+
+    presolved: Presolved
+    options: Options
+    debug_solution: Floats | None = None
+
+    @property
+    def form(self) -> StandardForm:
+        return self.presolved.form
+
+    @cached_property
+    def incumbents(self) -> Incumbents:
+        return Incumbents(self.form, self.presolved.verify)
+
+    @cached_property
+    def standard_qp(self) -> StandardQp | None:
+        asked = self.options.method != "auto"
+        has_shape = self.form.m == 1 and len(self.form.pairs) > 0
+        return find_standard_qp(self.form) if asked or has_shape else None
+
+    @cached_property
+    def cliques(self) -> CliqueProblem | None:
+        qp = self.standard_qp
+        return set_packing(self.form) if qp is None else motzkin_straus(qp)
+
+    @property
+    def guidance(self) -> set[str]:
+        """The options that only some searches can honour."""
+        options = self.options
+        given = {
+            "plugins": options.has_plugins,
+            "cuts": options.cuts is not None and options.method == "auto",
+            "debug_solution": self.debug_solution is not None,
+        }
+        return {name for name, is_given in given.items() if is_given}
 
 
-def plan(
-    form: StandardForm, verify: Verifier, options: Options, debug_solution: Floats | None = None
-) -> Plan:
-    has_plugins = bool(options.separators or options.heuristics or options.branching_rule)
-    _check_cuts(options.method, options.cuts)
-    if (special := _on_simplex(form, verify, options, has_plugins)) is not None:
-        return special
-    if not len(form.pairs) and not form.sos and not has_plugins:
-        from workers.searches.milp import MilpSearch
+def _settled(request: Request) -> Plan | None:
+    presolved = request.presolved
+    if presolved.infeasible:
+        return Plan(Settled(None), "presolve", f"no point is feasible: {presolved.infeasible}")
+    if request.form.n == 0:
+        return Plan(Settled(presolved.verify(np.zeros(0))), "presolve", "no variable is left")
+    return None
 
-        return Plan(
-            MilpSearch(form, verify), "milp", "the model is linear, so HiGHS takes it whole"
-        )
-    unguided = is_unguided(options) and debug_solution is None
-    if unguided and (special := _combinatorial(form, verify)):
-        return special
 
-    from workers.searches.spatial import QuadraticSearch, Settings
+def _enumeration(request: Request) -> Plan | None:
+    if not is_enumerated(request.presolved.program, request.options):
+        return None
+    search = enumeration_search(request.presolved)
+    return Plan(search, "enumeration", f"a polynomial program in only {search.bits} binaries")
 
+
+def _cliques(request: Request) -> Plan | None:
+    problem = request.cliques
+    if problem is None:
+        return None
+    if request.options.method == "auto" and problem.qp is None and problem.nearly_complete:
+        return None
+    from workers.searches.cliques.search import CliqueSearch
+
+    return Plan(CliqueSearch(problem, request.incumbents), "support", problem.description)
+
+
+def _supports(request: Request) -> Plan | None:
+    if (qp := request.standard_qp) is None:
+        return None
+    from workers.searches.standard_qp.support import SupportSearch
+
+    return Plan(SupportSearch(qp, request.incumbents), "support", qp.description)
+
+
+def _support_milp(request: Request) -> Plan | None:
+    from workers.searches.cliques.best_point import BestClique
+    from workers.searches.standard_qp.best_point import BestPoint
+    from workers.searches.standard_qp.milp import SupportMilpSearch, Variant
+
+    options, cliques, qp = request.options, request.cliques, request.standard_qp
+    best: BestPoint
+    if cliques is not None:
+        best, problem = BestClique(cliques, request.incumbents), cliques.description
+    elif qp is not None:
+        best, problem = BestPoint(qp, request.incumbents), qp.description
+    else:
+        return None
+    variant = Variant.chosen(best.qp, options.method, options.cuts, cliques is not None)
+    reason = f"{problem}; {variant.description}"
+    return Plan(SupportMilpSearch(best, variant), options.method, reason)
+
+
+def _linear(request: Request) -> Plan | None:
+    form = request.form
+    if len(form.pairs) or form.sos:
+        return None
+    from workers.searches.milp import MilpSearch
+
+    search = MilpSearch(form, request.presolved.verify)
+    return Plan(search, "milp", "the model is linear, so HiGHS takes it whole")
+
+
+def _knapsack(request: Request) -> Plan | None:
+    if (knapsack := quadratic_knapsack(request.form)) is None:
+        return None
+    from workers.searches.knapsack.search import KnapsackSearch
+
+    reason = f"a quadratic knapsack of {request.form.n:,} items, in which no pair loses profit"
+    return Plan(KnapsackSearch(*knapsack, request.incumbents), "knapsack", reason)
+
+
+def _listing(request: Request) -> Plan | None:
+    if (penalised := penalised_qubo(request.form)) is None:
+        return None
+    from workers.searches.exclusive.search import ListingSearch
+
+    reason = f"a QUBO in which choosing a variable rules out {penalised.share:.0%} of the rest"
+    return Plan(ListingSearch(penalised, request.incumbents), "listing", reason)
+
+
+def _spatial(request: Request) -> Plan:
+    from workers.searches.spatial import Settings, SpatialSearch
+
+    options = request.options
     plugins = options.separators, options.heuristics, options.branching_rule
-    settings = Settings(options.method, options.cuts, *plugins, debug_solution)
-    search = QuadraticSearch(form, settings, verify)
+    settings = Settings(options.method, options.cuts, *plugins, request.debug_solution)
+    search = SpatialSearch(request.form, settings, request.presolved.verify)
     return Plan(search, search.method, search.reason)
 
 
-def is_unguided(options: Options) -> bool:
-    """Whether the options leave the choice of a search wholly open."""
-    plugins = options.separators or options.heuristics or options.branching_rule
-    return options.method == "auto" and options.cuts is None and not plugins
+class Entry(NamedTuple):
+    fit: Callable[[Request], Plan | None]  # the plan, if the model has the structure
+    methods: tuple[str, ...]  # the values of the option `method` under which it is tried
+    despite: tuple[str, ...] = ()  # the guidance that does not rule it out
 
 
-def _check_cuts(method: str, cuts: Sequence[str] | None) -> None:
+_RELAXATIONS, _ANY_GUIDANCE = ("auto", "lp", "sdp"), ("plugins", "cuts", "debug_solution")
+
+SEARCHES = (
+    Entry(_settled, METHODS, _ANY_GUIDANCE),
+    Entry(_enumeration, ("auto",)),
+    Entry(_cliques, ("auto", "support"), ("debug_solution",)),
+    Entry(_supports, ("auto", "support"), ("debug_solution",)),
+    Entry(_support_milp, ("milp1", "milp2"), ("debug_solution",)),
+    Entry(_linear, _RELAXATIONS, ("cuts", "debug_solution")),
+    Entry(_knapsack, ("auto",)),
+    Entry(_listing, ("auto",)),
+    Entry(_spatial, _RELAXATIONS, _ANY_GUIDANCE),
+)
+
+
+def plan(presolved: Presolved, options: Options, debug_solution: Floats | None = None) -> Plan:
+    request, method = Request(presolved, options, debug_solution), options.method
+    if not presolved.is_settled:
+        check_cuts(method, options.cuts)
+    for entry in SEARCHES:
+        allowed = method in entry.methods and request.guidance.issubset(entry.despite)
+        if allowed and (found := entry.fit(request)) is not None:
+            return found
+    if options.has_plugins:
+        raise InputError(f"plugins are for the methods lp and sdp, not {method}")
+    raise InputError(
+        f"method {method} needs a clique problem, or continuous variables on a simplex: "
+        "one linear row that implies their upper bounds; try auto"
+    )
+
+
+def check_cuts(method: str, cuts: Sequence[str] | None) -> None:
     for name in cuts or ():
         if method == "support" or (name in MILP_CUTS) != (method in ("milp1", "milp2")):
             methods = "milp1 and milp2" if name in MILP_CUTS else "lp and sdp"
             raise InputError(f"the cut family {name} is for the methods {methods}, not {method}")
-
-
-def _on_simplex(
-    form: StandardForm, verify: Verifier, options: Options, has_plugins: bool
-) -> Plan | None:
-    """The plan for a standard QP or a clique problem, unless the options ask for a relaxation."""
-    method, asked = options.method, options.method not in ("auto", "lp", "sdp")
-    if asked and has_plugins:
-        raise InputError(f"plugins are for the methods lp and sdp, not {method}")
-    may_fit = form.m == 1 if len(form.pairs) else form.integer.all()
-    if not asked and (method != "auto" or has_plugins or options.cuts is not None or not may_fit):
-        return None
-    from workers.searches.standard_qp.choice import simplex_search
-
-    choice = simplex_search(form, verify, method, options.cuts)
-    if choice is None and asked:
-        raise InputError(
-            f"method {method} needs a clique problem, or continuous variables on a simplex: "
-            "one linear row that implies their upper bounds; try auto"
-        )
-    return None if choice is None else Plan(*choice)
-
-
-def _combinatorial(form: StandardForm, verify: Verifier) -> Plan | None:
-    """The plan for a 0-1 problem with a search of its own, which needs no LP or SDP."""
-    incumbents = Incumbents(form, verify)
-    if (knapsack := quadratic_knapsack(form)) is not None:
-        from workers.searches.knapsack.search import KnapsackSearch
-
-        reason = f"a quadratic knapsack of {form.n:,} items, in which no pair loses profit"
-        return Plan(KnapsackSearch(*knapsack, incumbents), "knapsack", reason)
-    if (penalised := penalised_qubo(form)) is not None:
-        from workers.searches.exclusive.search import ListingSearch
-
-        reason = f"a QUBO in which choosing a variable rules out {penalised.share:.0%} of the rest"
-        return Plan(ListingSearch(penalised, incumbents), "listing", reason)
-    return None
-
-
-def root_bound(form: StandardForm, options: Options, method: str) -> RootBound:
-    from workers.loop.threads import one_blas_thread
-    from workers.searches.spatial import relaxation_bound
-    from workers.searches.spatial.bqp import bqp_bound
-    from workers.searches.spatial.choice import choose_relaxation
-
-    _check_cuts(method, options.cuts)
-    context = SoloContext(options.tolerance, options.time_limit, options.seed)
-    if method != "bqp":
-        method, _ = choose_relaxation(form, method)
-    try:
-        with one_blas_thread():
-            if method == "bqp":
-                bound = bqp_bound(form, context)
-            else:
-                bound = relaxation_bound(form, method, options.cuts, context)
-    except ValueError as refusal:
-        raise InputError(str(refusal)) from None
-    return RootBound(bound, method, dict(context.statistics))

@@ -17,8 +17,8 @@ from distbb.presolve import Presolved, presolve
 from distbb.program import Program
 from distbb.program.checking import Check, check_point
 from distbb.result import Result
-from distbb.solving.jobs import choose_plan
 from distbb.solving.loading import is_path
+from distbb.solving.planning import plan
 from workers import clock
 from workers.form import outside
 from workers.loop.solo import SoloContext, search_alone
@@ -122,7 +122,7 @@ def _complete(
     # The user's method and plugins were meant for another form.
     plain = Options(seed=options.seed, deterministic=options.deterministic)
     context = _context(options, deadline)
-    search_alone(choose_plan(presolved, plain).search, context, _NODES)
+    search_alone(plan(presolved, plain).search, context, _NODES)
     return _checked(context, presolved)
 
 
@@ -133,7 +133,7 @@ def _descend(
     from workers.heuristics.registry import make_heuristics
 
     program, form = presolved.program, presolved.form
-    if presolved.infeasible or form.n == 0:
+    if presolved.is_settled:
         return None
     guess = np.clip(np.nan_to_num(point), program.lower, program.upper)
     x = np.clip(presolved.reduce_point(guess), form.lower, form.upper)

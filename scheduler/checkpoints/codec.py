@@ -1,8 +1,8 @@
 """Plain data as a JSON structure and a block of array bytes, with no pickle.
 
 Decoding builds numbers, strings, containers, arrays, and the dataclasses, named tuples and enums
-that are distbb's own or were named to the codec. It imports nothing but distbb. A record's fields
-are stored by name, so its class may move to another module, or gain fields with defaults.
+that have a tag or were named to the codec. It imports nothing but distbb. A record's fields are
+stored by name, so its class may gain fields with defaults.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scheduler.own_types import classes_named, is_own
+from scheduler.checkpoints.tags import class_of, tag_of
 
 CONTAINERS: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 ARRAY_KINDS = "biufcSU"  # never objects
@@ -115,8 +115,8 @@ class _Encoder:
 
     def _record(self, value: Any) -> list[Any]:
         kind, name = type(value), type(value).__qualname__
-        if is_own(kind):
-            name = f"{kind.__module__}:{name}"
+        if (tag := tag_of(kind)) is not None:
+            name = tag
         elif self._learn:
             self._known[name] = kind
         elif name not in self._known:
@@ -186,14 +186,10 @@ class _Decoder:
         return record
 
     def _type(self, name: str, fields: Iterable[str]) -> type:
-        if name not in self._known:
-            module, _, bare_name = name.rpartition(":")
-            found = [
-                kind
-                for kind in classes_named(bare_name, module)
-                if _is_record(kind) and set(fields) <= set(_field_names(kind))
-            ]
-            if len(found) != 1:
-                raise CodecError(f"no type is known as {name}, with the fields that were stored")
-            self._known[name] = found[0]
-        return self._known[name]
+        if name in self._known:
+            return self._known[name]
+        kind = class_of(name)
+        if kind is None or not _is_record(kind) or not set(fields) <= set(_field_names(kind)):
+            raise CodecError(f"no type is known as {name}, with the fields that were stored")
+        self._known[name] = kind
+        return kind

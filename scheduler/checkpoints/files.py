@@ -28,7 +28,7 @@ from scheduler.checkpoints.codec import Codec, CodecError, Encoded
 from scheduler.records import CheckpointError
 from workers.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 differs in how it names distbb's classes: see `tags`
 SCHEMA = pa.schema(
     [
         ("kind", pa.string()),
@@ -169,7 +169,8 @@ class Checkpoint:
         return CheckpointError(f"{self.entry.path}: {' '.join(cause.split())}")
 
     def _check_version(self, metadata: dict[bytes, bytes]) -> None:
-        if metadata[b"distbb.checkpoint"] != str(FORMAT_VERSION).encode():
+        readable = (str(version).encode() for version in range(1, FORMAT_VERSION + 1))
+        if metadata[b"distbb.checkpoint"] not in readable:
             release = metadata[b"distbb.release"].decode()
             raise self.error(f"its format is newer than this distbb reads; use distbb {release}")
 

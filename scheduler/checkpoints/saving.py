@@ -12,10 +12,10 @@ from typing import Any
 from cutpool.files import batch_from_bytes, batch_to_bytes
 from scheduler.checkpoints.codec import Codec, CodecError, Encoded
 from scheduler.checkpoints.files import Checkpoint, Directory, Entry, Row
+from scheduler.checkpoints.tags import class_of, tag_of
 from scheduler.ledger.accounts import Accounts
 from scheduler.ledger.coordinator import Coordinator
 from scheduler.ledger.ledger import Ledger
-from scheduler.own_types import is_own
 from scheduler.records import CheckpointError, RunSettings
 from workers.clock import now
 from workers.loop.messages import Parcel
@@ -148,9 +148,10 @@ def _unchanged(node: Any) -> Any:
 
 def _identity(search: Search[Any], codec: Codec) -> dict[str, str]:
     """The search's class, and for a user's own a digest of each public attribute that is data."""
+    if (tag := tag_of(type(search))) is not None:
+        return {"class": tag}
     identity = {"class": type(search).__name__}
-    attributes = {} if is_own(type(search)) else getattr(search, "__dict__", {})
-    for name, value in attributes.items():
+    for name, value in getattr(search, "__dict__", {}).items():
         if name.startswith("_") or value is None or isinstance(value, str | set | frozenset):
             continue
         try:
@@ -164,7 +165,7 @@ def _identity(search: Search[Any], codec: Codec) -> dict[str, str]:
 def restore(checkpoint: Checkpoint, search: Search[Any], settings: RunSettings) -> Coordinator:
     nodes = NodeCodec(search)
     state = checkpoint.read("state", nodes.codec)
-    _check_identity(checkpoint, state["search"], _identity(search, nodes.codec))
+    _check_identity(checkpoint, state["search"], search, nodes.codec)
     ledger = Ledger(settings.gap)
     ledger.offer(state["best"])
     ledger.closed, ledger.nodes = state["closed"], state["nodes"]
@@ -183,7 +184,12 @@ def restore(checkpoint: Checkpoint, search: Search[Any], settings: RunSettings) 
     return coordinator
 
 
-def _check_identity(checkpoint: Checkpoint, saved: dict[str, str], given: dict[str, str]) -> None:
+def _check_identity(
+    checkpoint: Checkpoint, saved: dict[str, str], search: Search[Any], codec: Codec
+) -> None:
+    if class_of(saved["class"]) is type(search):
+        return
+    given = _identity(search, codec)
     if saved["class"] != given["class"]:
         raise checkpoint.error(f"it was written by {saved['class']}, not by {given['class']}")
     for name in saved:

@@ -145,7 +145,7 @@ def test_a_point_that_fails_the_check_is_never_reported(tmp_path, monkeypatch):
 
     from distbb.solving.planning import Plan
 
-    monkeypatch.setattr("distbb.solving.jobs.plan", lambda *_: Plan(Liar(), "lp", ""))
+    monkeypatch.setattr("distbb.solving.pipeline.plan", lambda *_: Plan(Liar(), "lp", ""))
     result = distbb.solve(saved(tmp_path, FIELD), ALONE)
     assert (result.status, result.x) == ("unproven", None)
     assert "violates row area" in result.message

@@ -57,6 +57,10 @@ class EnumerationSearch:
         self._error = 0.0 if exact else ROUNDING * size
         self._leaf_bits = max(LEAF_BITS - len(problem.lower).bit_length(), 0)
 
+    @property
+    def bits(self) -> int:
+        return self._problem.bits
+
     def root(self) -> Points:
         return Points(0, self._problem.bits)
 

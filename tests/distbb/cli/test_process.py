@@ -57,9 +57,9 @@ def test_compilation_is_announced_and_not_charged(tmp_path):
     script = """
 import time
 from numba.core import event
-import distbb, distbb.solving.jobs
+import distbb, distbb.solving.pipeline
 
-real, skipped, plan = time.monotonic, [0], distbb.solving.jobs.plan
+real, skipped, plan = time.monotonic, [0], distbb.solving.pipeline.plan
 time.monotonic = lambda: real() + skipped[0]
 
 def compile_then_plan(*arguments):
@@ -67,7 +67,7 @@ def compile_then_plan(*arguments):
         skipped[0] += 10_000
     return plan(*arguments)
 
-distbb.solving.jobs.plan = compile_then_plan
+distbb.solving.pipeline.plan = compile_then_plan
 result = distbb.solve("examples/boxqp50.in", workers=1, time_limit=5000, verbose=True)
 print(result.status, result.seconds < 5000)
 """

@@ -11,7 +11,7 @@ from distbb.problems.generators import generate
 from tests.front import CHECKOUT
 from tests.zero_one import optimum, random_polynomial_program, random_qubo, with_random_row
 from workers.loop.solo import SoloContext, search_alone
-from workers.searches.spatial import QuadraticSearch, Settings
+from workers.searches.spatial import Settings, SpatialSearch
 from workers.searches.spatial.choice import choose_relaxation
 
 CROSSINGS = CHECKOUT.parent / "shared/instances/formats/scip/bip_cross_min.10.10.10.1.pip"
@@ -106,7 +106,7 @@ def test_problems_with_knapsack_rows_against_enumeration(method, cuts):
         rng = np.random.default_rng(seed)
         form = with_random_row(with_random_row(random_qubo(rng, 13, 0.9), rng), rng)
         context, expected = SoloContext(), optimum(form)
-        bound = search_alone(QuadraticSearch(form, Settings(method, cuts)), context)
+        bound = search_alone(SpatialSearch(form, Settings(method, cuts)), context)
         assert context.incumbent == expected == pytest.approx(bound, abs=0.05)
 
 

@@ -163,7 +163,7 @@ def test_the_pool_is_saved_in_a_file_that_any_arrow_reader_opens(tmp_path):
     first, second = Publishing(300), Publishing(300)
     begin(first, tmp_path, nodes=40)
     table = pa.ipc.open_file(files(tmp_path)[-1]).read_all()
-    assert table.schema.metadata[b"distbb.checkpoint"] == b"1"
+    assert table.schema.metadata[b"distbb.checkpoint"] == b"2"
     assert set(table["kind"].to_pylist()) == {"state", "problem", "nodes", "pool"}
     resume(tmp_path, second, node_limit=1)
     assert second._at_start == first._at_end > 30

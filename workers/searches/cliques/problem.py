@@ -37,6 +37,10 @@ class CliqueProblem:
         """So large, and with so few edges missing, that an LP bounds it better than colouring."""
         return self.n > 400 and self.density > 0.95
 
+    @property
+    def description(self) -> str:
+        return f"a largest clique among {self.n:,} vertices, at density {self.density:.2f}"
+
     def point(self, clique: Ints) -> Floats:
         y = np.zeros(self.n)
         y[clique] = 1.0

@@ -22,7 +22,7 @@ _GAP = Gap(relative=1e-6, absolute=1e-6)
 
 def bqp_bound(form: StandardForm, context: Context) -> float:
     """The relaxation's optimum, or a lower bound on it if the time runs out."""
-    from workers.searches.spatial import QuadraticSearch, Settings
+    from workers.searches.spatial import Settings, SpatialSearch
 
     if form.m or form.sos:
         raise ValueError(
@@ -38,7 +38,7 @@ def bqp_bound(form: StandardForm, context: Context) -> float:
     if not len(binary.pairs):
         return binary.constant + float(np.minimum(binary.cost, 0).sum())
     alone = SoloContext(_GAP, context.time_left(), stop=context.should_stop)
-    bound = search_alone(QuadraticSearch(binary, Settings()), alone)
+    bound = search_alone(SpatialSearch(binary, Settings()), alone)
     context.statistics.update(alone.statistics)
     return bound
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 ASSISTS = 40  # rounds of heuristics that one worker runs while it has no subtree
 
 
-class QuadraticSearch:
+class SpatialSearch:
     def __init__(
         self, form: StandardForm, settings: Settings, verify: Verifier | None = None
     ) -> None:

@@ -7,6 +7,7 @@ linear programming reformulations". MILP1 also asks for (Qy)[j] >= t: the KKT co
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,12 +22,27 @@ from workers.searches.standard_qp.bounds import simple_bound
 from workers.searches.standard_qp.dnn import DoublyNonnegative
 from workers.searches.standard_qp.structure import StandardQp
 
+DNN_SIZE = 300  # up to here, the big-Ms come from the doubly nonnegative bound
+FEW_PAIRS = 2000  # more rows of the convexity graph slow HiGHS down, except on a clique problem
+
 
 @dataclass(frozen=True)
 class Variant:
     stationary: bool  # MILP1, else MILP2
     dnn: bool  # whether the big-Ms come from the doubly nonnegative bound, or the simple one
     convexity_graph: bool  # whether the rows (38) are written
+
+    @staticmethod
+    def chosen(qp: StandardQp, method: str, cuts: Sequence[str] | None, clique: bool) -> Variant:
+        if cuts is not None:
+            return Variant(method == "milp1", "dnn" in cuts, "convexity-graph" in cuts)
+        graph_pays = clique or qp.edges - qp.convex_edges <= FEW_PAIRS
+        return Variant(method == "milp1", qp.n <= DNN_SIZE, graph_pays)
+
+    @property
+    def description(self) -> str:
+        graph = ", with the rows of the convexity graph" if self.convexity_graph else ""
+        return f"big-Ms from the {'doubly nonnegative' if self.dnn else 'simple'} bound{graph}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,19 @@ class StandardQp:
     def n(self) -> int:
         return len(self.matrix)
 
+    @property
+    def edges(self) -> int:
+        return self.n * (self.n - 1) // 2
+
+    @property
+    def convex_edges(self) -> int:
+        return int(self.convexity_graph.sum()) // 2
+
+    @property
+    def description(self) -> str:
+        convex = f"convex along {self.convex_edges:,} of {self.edges:,} edges"
+        return f"a QP on a simplex of {self.n:,} vertices, {convex}"
+
     def point(self, y: Floats) -> Floats:
         x = self.origin.copy()
         x[self.variables] += self.step * y[: len(self.variables)]

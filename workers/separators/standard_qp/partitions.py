@@ -43,7 +43,7 @@ def by_exact_search(frame: Frame, tangent: bool, context: Context, nodes: float)
     context.statistics["standard_qp.exact_separations"] += 1
     if len(linear) <= ENUMERATED_VERTICES:
         return _completed(frame, _enumerate(matrix, linear)[None], tangent)
-    from workers.searches.spatial import QuadraticSearch, Settings
+    from workers.searches.spatial import Settings, SpatialSearch
 
     n, scale = len(linear), 1 / LEAST_VIOLATION
     form = StandardForm.from_objective(
@@ -51,7 +51,7 @@ def by_exact_search(frame: Frame, tangent: bool, context: Context, nodes: float)
     )
     inner = SoloContext(Gap(1e-6, 0.5), stop=context.should_stop, deterministic=True)
     inner.submit(Solution(-0.5 if tangent else -0.5 - scale / 4, np.zeros(n)))
-    search_alone(QuadraticSearch(form, Settings(method="sdp", cuts=("triangle",))), inner, nodes)
+    search_alone(SpatialSearch(form, Settings(method="sdp", cuts=("triangle",))), inner, nodes)
     assert inner.best is not None
     return _completed(frame, inner.best.x[None] > 0.5, tangent)
 

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from tests.standard_qps import assert_proves, clique_number, random_graph, simplex_form
+from tests.standard_qps import assert_proves, clique_number, planned, random_graph, simplex_form
 from workers.form import StandardForm
 from workers.loop.solo import SoloContext, search_alone
 from workers.plugins import Incumbents
 from workers.searches.cliques import search as searching
 from workers.searches.cliques.problem import CliqueProblem, motzkin_straus
 from workers.searches.cliques.search import CliqueSearch
-from workers.searches.standard_qp.choice import simplex_search
 from workers.searches.standard_qp.structure import StandardQp
 
 
@@ -62,7 +61,7 @@ def test_both_forms_of_a_clique_problem_under_each_method(method, cuts):
     size = clique_number(adjacent)
     forms = {-size: packing_form(adjacent), 3 / size - 1: simplex_form(2.0 - 3 * adjacent)}
     for optimum, form in forms.items():
-        choice = simplex_search(form, None, method, cuts)
+        choice = planned(form, method, cuts)
         assert "clique" in choice.reason
         assert_proves(choice.search, optimum)
         pickle.dumps(choice.search)

@@ -9,7 +9,7 @@ from workers.form import StandardForm
 from workers.loop.solo import search_alone
 from workers.plugins import Separator
 from workers.relaxations.lp import LpRelaxation
-from workers.searches.spatial import QuadraticSearch, Settings
+from workers.searches.spatial import Settings, SpatialSearch
 from workers.searches.spatial.debug import SolutionLost
 from workers.tightening.optimality import FirstOrder
 
@@ -19,7 +19,7 @@ FORM = StandardForm.from_objective(1.01 * (1 - np.eye(3)), -np.ones(3), np.zeros
 
 def search(method="lp", **more):
     settings = Settings(method, (), debug_solution=np.array([1.0, 0, 0]), **more)
-    return search_alone(QuadraticSearch(FORM, settings), StaleContext(-0.5), node_limit=20)
+    return search_alone(SpatialSearch(FORM, settings), StaleContext(-0.5), node_limit=20)
 
 
 class Wrong(Separator):

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from tests.lifted import StaleContext, all_products
 from workers.form import Sos, outside
-from workers.searches.spatial import QuadraticSearch, Settings
+from workers.searches.spatial import Settings, SpatialSearch
 from workers.separators.registry import SEPARATORS
 
 
@@ -49,7 +49,7 @@ def follow(seed, method, deepest):
     rng = np.random.default_rng(seed)
     form, x = planted(rng, finite=method == "sdp")
     cuts = None if seed % 2 else ["rlt", *rng.choice(list(SEPARATORS), 4).tolist()]
-    search = QuadraticSearch(form, Settings(method, cuts, debug_solution=x))
+    search = SpatialSearch(form, Settings(method, cuts, debug_solution=x))
     value = form.objective(x)
     margin = 1e-6 * max(1, abs(value))
     context, node = StaleContext(value + 100 * margin), search.root()

@@ -14,18 +14,18 @@ from tests.lifted import (
     with_rows_around,
 )
 from workers.loop.solo import SoloContext, search_alone
-from workers.searches.spatial import QuadraticSearch, Settings, relaxation_bound
+from workers.searches.spatial import Settings, SpatialSearch, relaxation_bound
 
 each_method = pytest.mark.parametrize("method", ["lp", "sdp"])
 
 
 def check(form, method, value, x):
     context = SoloContext()
-    bound = search_alone(QuadraticSearch(form, Settings(method)), context, node_limit=2000)
+    bound = search_alone(SpatialSearch(form, Settings(method)), context, node_limit=2000)
     gap = max(1e-6, 1e-4 * abs(value))
     assert value - 2 * gap <= bound <= value + 1e-7
     assert context.incumbent == pytest.approx(value, abs=gap) and form.is_feasible(context.best.x)
-    search = QuadraticSearch(form, Settings(method, debug_solution=x))
+    search = SpatialSearch(form, Settings(method, debug_solution=x))
     assert search_alone(search, StaleContext(value + 0.02), node_limit=12) <= value + 1e-7
 
 

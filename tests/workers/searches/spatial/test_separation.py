@@ -10,7 +10,7 @@ from tests.front import CHECKOUT
 from workers.form import StandardForm
 from workers.loop.solo import SoloContext, search_alone
 from workers.relaxations.lp import LpRelaxation
-from workers.searches.spatial import QuadraticSearch, Settings
+from workers.searches.spatial import Settings, SpatialSearch
 from workers.searches.spatial import separation as cutting
 from workers.separators.registry import AUTO, SEPARATORS
 
@@ -29,7 +29,7 @@ def test_disjunctive_cuts_join_a_large_tree_and_leave_its_answer_alone(monkeypat
         monkeypatch.setattr(cutting, "LARGE_TREE", large)
         monkeypatch.setattr("workers.searches.spatial.state.make_heuristics", lambda *_: [])
         context = SoloContext()
-        answers.append(search_alone(QuadraticSearch(form, Settings("lp")), context))
+        answers.append(search_alone(SpatialSearch(form, Settings("lp")), context))
         assert (context.statistics["cuts.found.disjunctive"] > 0) == (large == 2)
     assert np.isclose(*answers, rtol=2e-4)
 

@@ -3,9 +3,15 @@ import itertools
 import numpy as np
 import pytest
 
-from tests.standard_qps import KINDS, assert_proves, least_on_simplex, random_matrix, simplex_form
+from tests.standard_qps import (
+    KINDS,
+    assert_proves,
+    least_on_simplex,
+    planned,
+    random_matrix,
+    simplex_form,
+)
 from workers.searches.standard_qp import best_point as record
-from workers.searches.standard_qp.choice import simplex_search
 from workers.searches.standard_qp.milp import support_milp
 
 CUTS = [(), ("dnn",), ("convexity-graph",), ("dnn", "convexity-graph")]
@@ -17,14 +23,14 @@ def test_each_variant_agrees_with_enumeration(method, cuts, monkeypatch):
     rng, milps = np.random.default_rng(len(cuts)), 0
     for kind in KINDS:
         matrix = random_matrix(kind, 7, rng)
-        search = simplex_search(simplex_form(matrix), None, method, cuts).search
+        search = planned(simplex_form(matrix), method, cuts).search
         milps += assert_proves(search, least_on_simplex(matrix)).statistics["standard_qp.milps"]
     assert milps > 0
 
 
 def test_a_least_entry_on_the_diagonal_needs_no_milp():
     matrix = np.array([[3.0, 0.0, -1.0], [0.0, -2.0, 5.0], [-1.0, 5.0, 1.0]])
-    context = assert_proves(simplex_search(simplex_form(matrix), None, "milp1", ()).search, -2.0)
+    context = assert_proves(planned(simplex_form(matrix), "milp1", ()).search, -2.0)
     assert context.statistics["standard_qp.milps"] == 0
 
 
