@@ -15,7 +15,7 @@ from workers.tolerances import relative_gap
 if TYPE_CHECKING:
     import pyarrow
 
-_VALUES_SHOWN = 10
+_VALUES_SHOWN, _VALUES_REPORTED = 10, 200
 
 
 def _gap(objective: float | None, bound: float) -> float:
@@ -106,9 +106,20 @@ class Result:
 
     def write_report(self, path: Any) -> None:
         """Write one self-contained HTML page on this solve."""
-        from distbb.report import write_report
+        from distbb.report import Solve, write_report
 
-        write_report(self, path)
+        shown = Solve(
+            status=self.status,
+            facts=self._facts(),
+            log=[*self.log, *(self.failure or "").splitlines()],
+            history=self._samples,
+            seconds=self.seconds,
+            busy_seconds=self.busy_seconds,
+            statistics=self.statistics,
+            has_point=self.objective is not None,
+            nonzeros=None if self.solution is None else self._nonzeros(_VALUES_REPORTED),
+        )
+        write_report(shown, path)
 
     def _facts(self) -> list[tuple[str, str]]:
         facts = [

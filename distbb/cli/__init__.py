@@ -45,7 +45,7 @@ def _tune_process() -> None:
 
 def _dispatch(words: list[str]) -> int:
     if "-AMPL" in words:
-        from distbb.adapters.ampl import serve
+        from distbb.cli.ampl import serve
 
         return serve(words)
 

@@ -16,8 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from distbb.errors import InputError
+from distbb.formats.limits import expansion_limit
 from distbb.formats.text import quoted
-from distbb.program.limits import expansion_limit
 
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBERS |= {12: "i8", 13: "u8"}

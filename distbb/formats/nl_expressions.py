@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from distbb.errors import InputError
+from distbb.formats.limits import MAX_NESTING
 from distbb.formats.nl_stream import END, Stream
 from distbb.formats.text import quoted
-from distbb.program.limits import MAX_EXPANSION, MAX_NESTING, require_at_most
+from distbb.program.limits import MAX_EXPANSION, require_at_most
 from distbb.program.terms import Terms, constant_of, degree, merged, power, product, scaled
 
 # A polynomial, or why the expression is none. The reason is raised by the row that uses it.

@@ -11,10 +11,11 @@ import numpy as np
 
 from distbb.errors import InputError
 from distbb.formats.dense import dense_hessian
+from distbb.formats.limits import expansion_limit
 from distbb.formats.source import Source
 from distbb.formats.text import quoted
 from distbb.program import Program
-from distbb.program.limits import MAX_TERMS, expansion_limit, require_at_most
+from distbb.program.limits import MAX_TERMS, require_at_most
 from distbb.program.matrices import as_numbers, as_vector, build_from_arrays
 
 # An array's name, in lower case, and what it stands for.

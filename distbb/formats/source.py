@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import IO
 
 from distbb.errors import InputError
-from distbb.program.limits import MAX_BYTES, expansion_limit
+from distbb.formats.limits import MAX_BYTES, expansion_limit
 
 _BLOCK = 1 << 20
 _COMPRESSED = {  # by the module that expands it

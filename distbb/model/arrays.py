@@ -231,6 +231,9 @@ def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[
     raise InputError(f"{ufunc.__name__} is not supported: expressions must be polynomial")
 
 
+Operand.broadcast, Operand.apply_ufunc = elementwise, apply_ufunc
+
+
 def _owner(items: Iterable[Expression]) -> Owner | None:
     return reduce(common_owner, (item.owner for item in items), None)
 

@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any, NoReturn, Protocol
+from typing import Any, ClassVar, NoReturn, Protocol
 
 import numpy as np
 
@@ -29,11 +29,14 @@ class Operand:
     """What an expression and an array of them have in common: NumPy's hooks, and refusals."""
 
     __slots__ = ()
+    # A scalar that meets an array becomes an array, so `arrays` supplies these two.
+    broadcast: ClassVar[Callable[[Callable[[Any, Any], Any], Any, Any], Any]]
+    apply_ufunc: ClassVar[Callable[[Any, str, tuple[Any, ...], dict[str, Any]], Any]]
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if ufunc is np.multiply and isinstance(inputs[0], _NUMBER) and not options:
             return inputs[1] * inputs[0]  # Q[i, j] * x[i], the inner loop of many a model
-        return _arrays().apply_ufunc(ufunc, method, inputs, options)
+        return Operand.apply_ufunc(ufunc, method, inputs, options)
 
     def __ne__(self, other: object) -> NoReturn:
         raise InputError("a constraint uses <=, >= or ==, not !=")
@@ -86,7 +89,7 @@ class Expression(Operand):
     def __add__(self, other: Any) -> Any:
         if not isinstance(other, Expression):
             if not isinstance(other, _NUMBER):
-                return _broadcast(operator.add, self, other)
+                return Operand.broadcast(operator.add, self, other)
             other = constant(other)
         owner = common_owner(self.owner, other.owner)
         long, short = (self, other) if self._count >= other._count else (other, self)
@@ -113,7 +116,7 @@ class Expression(Operand):
             return self + -other
         if isinstance(other, _NUMBER):
             return self + -float(other)
-        return _broadcast(operator.sub, self, other)
+        return Operand.broadcast(operator.sub, self, other)
 
     def __rsub__(self, other: Any) -> Any:
         return -self + other
@@ -124,28 +127,28 @@ class Expression(Operand):
             return Expression(owner, product(self.terms, other.terms))
         if isinstance(other, _NUMBER):
             return Expression(self.owner, scaled(self.terms, float(other)))
-        return _broadcast(operator.mul, self, other)
+        return Operand.broadcast(operator.mul, self, other)
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Any:
         if not isinstance(other, (Expression, *_NUMBER)):
-            return _broadcast(operator.truediv, self, other)
+            return Operand.broadcast(operator.truediv, self, other)
         divisor = _number(other, "division by a variable")
         if divisor == 0:
             raise InputError("division by zero")
         return Expression(self.owner, [(term, weight / divisor) for term, weight in self.terms])
 
     def __rtruediv__(self, other: Any) -> Any:
-        return _broadcast(operator.truediv, other, self)
+        return Operand.broadcast(operator.truediv, other, self)
 
     def __pow__(self, other: Any) -> Any:
         if not isinstance(other, (Expression, *_NUMBER)):
-            return _broadcast(operator.pow, self, other)
+            return Operand.broadcast(operator.pow, self, other)
         return Expression(self.owner, power(self.terms, _number(other, "a variable exponent")))
 
     def __rpow__(self, other: Any) -> Any:
-        return _broadcast(operator.pow, other, self)
+        return Operand.broadcast(operator.pow, other, self)
 
     def __le__(self, other: Any) -> Any:
         return self._compared(operator.le, other)
@@ -163,7 +166,7 @@ class Expression(Operand):
                 return self._compared(relation, _number(other, ""))
             return (self - other)._compared(relation, 0.0)
         if not isinstance(other, _NUMBER):
-            return _broadcast(relation, self, other)
+            return Operand.broadcast(relation, self, other)
         lower = -math.inf if relation is operator.le else float(other)
         return Constraint(self, lower, math.inf if relation is operator.ge else float(other))
 
@@ -237,13 +240,3 @@ def _number(value: Any, otherwise: str) -> float:
     if number is None:
         raise InputError(f"{otherwise} is not supported: expressions must be polynomial")
     return number
-
-
-def _broadcast(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
-    return _arrays().elementwise(operation, left, right)
-
-
-def _arrays() -> Any:
-    from distbb.algebra import arrays  # which imports this module
-
-    return arrays

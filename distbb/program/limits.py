@@ -1,4 +1,4 @@
-"""The largest inputs accepted. Each is checked before the memory it guards is allocated."""
+"""The largest models accepted. Each is checked before the memory it guards is allocated."""
 
 from distbb.errors import InputError
 
@@ -7,17 +7,9 @@ MAX_ROWS = 20_000_000
 MAX_TERMS = 200_000_000  # coefficients that a header or a dense layout may call for
 MAX_DEGREE = 1_000
 MAX_EXPANSION = 50_000_000  # factors, over all terms, from multiplying out
-MAX_NESTING = 1_000_000  # open operators in an .nl expression
-MAX_BYTES = 2 << 30  # of a file, after decompression
-MAX_COMPRESSION = 500  # expanded size over compressed size...
-FREELY_EXPANDED_BYTES = 64 << 20  # ...for what expands to more than this
 
 
 def require_at_most(count: float, limit: int, what: str) -> None:
     if count > limit:
         shown = f"{count:,.0f}" if count < 1e18 else "so many"
         raise InputError(f"{shown} {what} are more than the limit of {limit:,}")
-
-
-def expansion_limit(compressed_bytes: int) -> int:
-    return min(MAX_BYTES, max(FREELY_EXPANDED_BYTES, MAX_COMPRESSION * compressed_bytes))

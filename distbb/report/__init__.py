@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 
 from distbb.formats.source import save
-from distbb.report.page import page
-from distbb.result import Result
+from distbb.report.page import Solve, page
+
+__all__ = ["Solve", "write_report"]
 
 
-def write_report(result: Result, path: str | os.PathLike[str]) -> None:
-    save(path, page(result).encode(errors="backslashreplace"))
+def write_report(solve: Solve, path: str | os.PathLike[str]) -> None:
+    save(path, page(solve).encode(errors="backslashreplace"))

@@ -2,41 +2,67 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from importlib import resources
+from typing import Protocol
 
 from distbb.report.charts import Points, step_chart
-from distbb.result import Result
 from distbb.text import number, printable
 from workers.version import __version__
 
-_VALUES_SHOWN = 200
 _WORKERS_SHOWN = 64
 _CUT_COUNTS = ("found", "reused", "binding")
 _BEFORE_SEARCH = ("read", "presolve", "plan", "start")
 
 
-def page(result: Result) -> str:
+class Moment(Protocol):
+    @property
+    def seconds(self) -> float: ...
+    @property
+    def objective(self) -> float | None: ...
+    @property
+    def bound(self) -> float: ...
+    @property
+    def open_nodes(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class Solve:
+    """What the page shows."""
+
+    status: str
+    facts: Sequence[tuple[str, str]]
+    log: Sequence[str]
+    history: Sequence[Moment]
+    seconds: float
+    busy_seconds: Sequence[float]
+    statistics: Mapping[str, float]
+    has_point: bool
+    nonzeros: Sequence[tuple[str, str]] | None  # None unless the point has named values
+
+
+def page(solve: Solve) -> str:
     style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
-    samples = result._samples
+    samples = solve.history
     values: dict[str, Points] = {
         "incumbent": [(each.seconds, each.objective) for each in samples],
         "bound": [(each.seconds, each.bound) for each in samples],
     }
     open_nodes = {"open nodes": [(each.seconds, each.open_nodes) for each in samples]}
     sections = {
-        "Log": _log(result),
+        "Log": _log(solve),
         "Incumbent and bound": step_chart(values, height=320),
         "Open nodes": step_chart(open_nodes, height=190, counts=True),
-        "Workers": _workers(result),
-        "Cuts": _cuts(result),
-        "Where the time went": _phases(result),
-        "Solution": _solution(result),
-        "Statistics": _statistics(result),
+        "Workers": _workers(solve),
+        "Cuts": _cuts(solve),
+        "Where the time went": _phases(solve),
+        "Solution": _solution(solve),
+        "Statistics": _statistics(solve),
     }
     facts = "".join(
-        f"<div><dt>{label}</dt><dd>{_text(value)}</dd></div>" for label, value in result._facts()
+        f"<div><dt>{label}</dt><dd>{_text(value)}</dd></div>" for label, value in solve.facts
     )
     body = "\n".join(
         f"<section><h2>{heading}</h2>{content}</section>" for heading, content in sections.items()
@@ -47,7 +73,7 @@ def page(result: Result) -> str:
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>distbb: {_text(result.status)}</title>
+<title>distbb: {_text(solve.status)}</title>
 <style>{style}</style>
 </head>
 <body>
@@ -80,18 +106,18 @@ def _table(
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
-def _log(result: Result) -> str:
-    lines = [*result.log, *(result.failure or "").splitlines()]
+def _log(solve: Solve) -> str:
+    lines = solve.log
     return "<pre>" + "\n".join(map(_text, lines)) + "</pre>" if lines else _note("Empty.")
 
 
-def _workers(result: Result) -> str:
-    if not result.busy_seconds:
+def _workers(solve: Solve) -> str:
+    if not solve.busy_seconds:
         return _note("No worker was needed.")
-    shares = [busy / max(result.seconds, 1e-9) for busy in result.busy_seconds]
+    shares = [busy / max(solve.seconds, 1e-9) for busy in solve.busy_seconds]
     rows = [
         (str(worker), f"{busy:.2f}", f"{share:.0%}")
-        for worker, (busy, share) in enumerate(zip(result.busy_seconds, shares, strict=True))
+        for worker, (busy, share) in enumerate(zip(solve.busy_seconds, shares, strict=True))
     ]
     table = _table(("worker", "busy seconds", "of the run"), rows, shares)
     if len(rows) <= _WORKERS_SHOWN:
@@ -100,13 +126,13 @@ def _workers(result: Result) -> str:
     return _folded(f"{len(rows):,} workers, busy for {mean:.0%} of the run on average", table)
 
 
-def _under(result: Result, prefix: str) -> dict[str, float]:
-    statistics = result.statistics.items()
+def _under(solve: Solve, prefix: str) -> dict[str, float]:
+    statistics = solve.statistics.items()
     return {key.removeprefix(prefix): value for key, value in statistics if key.startswith(prefix)}
 
 
-def _cuts(result: Result) -> str:
-    counts = [_under(result, f"cuts.{kind}.") for kind in _CUT_COUNTS]
+def _cuts(solve: Solve) -> str:
+    counts = [_under(solve, f"cuts.{kind}.") for kind in _CUT_COUNTS]
     families = sorted(
         {family for kind in counts for family, amount in kind.items() if amount},
         key=lambda family: (-counts[0].get(family, 0), family),
@@ -117,8 +143,8 @@ def _cuts(result: Result) -> str:
     return _table(("family", "found", "reused from the pool", "binding"), rows)
 
 
-def _phases(result: Result) -> str:
-    seconds = {name: spent for name, spent in _under(result, "seconds.").items() if spent >= 5e-4}
+def _phases(solve: Solve) -> str:
+    seconds = {name: spent for name, spent in _under(solve, "seconds.").items() if spent >= 5e-4}
     if not seconds:
         return _note("No phase took a millisecond.")
     order = [name for name in _BEFORE_SEARCH if name in seconds]
@@ -135,18 +161,18 @@ def _phases(result: Result) -> str:
     return whole + (_folded("Parts of these", table(parts)) if parts else "")
 
 
-def _solution(result: Result) -> str:
-    if result.solution is None:
-        return _note("No feasible point." if result.objective is None else "See Result.x.")
-    rows = result._nonzeros(_VALUES_SHOWN)
+def _solution(solve: Solve) -> str:
+    rows = solve.nonzeros
+    if rows is None:
+        return _note("See Result.x." if solve.has_point else "No feasible point.")
     if not rows:
         return _note("Every variable is zero.")
     table = _table(("variable", "value"), rows)
     return table if len(rows) <= 20 else _folded("The nonzero values", table)
 
 
-def _statistics(result: Result) -> str:
-    rows = [(key, number(value, 8)) for key, value in sorted(result.statistics.items())]
+def _statistics(solve: Solve) -> str:
+    rows = [(key, number(value, 8)) for key, value in sorted(solve.statistics.items())]
     return _folded("Every counter", _table(("name", "value"), rows))
 
 

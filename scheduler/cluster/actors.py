@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import ray
 
-from scheduler.cluster.launching import Plan
+from scheduler.cluster.settings import RelaySettings
 from workers.version import __version__
 
 
@@ -56,10 +56,10 @@ def _actor_class() -> type:
 
 
 class ActorFactory:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, settings: RelaySettings) -> None:
         self.refused_nodes: set[str] = set()
-        self._plan = plan
-        self._setup = ray.put(plan.setup)
+        self._settings = settings
+        self._setup = ray.put(settings.setup)
         self._actor_class: Any = ray.remote(num_cpus=1)(_actor_class())
 
     def cores(self) -> int:
@@ -72,5 +72,7 @@ class ActorFactory:
         refused = ",".join(sorted(self.refused_nodes))
         selector = {"ray.io/node-id": f"!in({refused})"} if refused else None
         actor = self._actor_class.options(label_selector=selector, max_concurrency=2).remote()
-        sharers = self._plan.size if self._plan.embedded else None
-        return actor, actor.greet.remote(__version__, self._setup, number, sharers, self._plan.home)
+        sharers = self._settings.size if self._settings.embedded else None
+        return actor, actor.greet.remote(
+            __version__, self._setup, number, sharers, self._settings.home
+        )

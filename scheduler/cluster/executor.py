@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scheduler.cluster.settings import RelaySettings
 from scheduler.ledger.coordinator import DRIVER, Coordinator
 from scheduler.records import RunSettings
 from workers.clock import now
@@ -122,9 +123,9 @@ class RayExecutor:
         return lasted and not over and (branched or hasattr(self._setup.search, "assist"))
 
     def _run_relay(self) -> None:
-        from scheduler.cluster.launching import Plan, open_relay
+        from scheduler.cluster.launching import open_relay
 
-        plan = Plan(
+        settings = RelaySettings(
             setup=self._packed_setup,
             size=self._size,
             driver_works=not self._on_cluster or self._settings.deterministic,
@@ -133,7 +134,7 @@ class RayExecutor:
             patience=self._settings.patience,
             home=None if self._on_cluster else os.environ.get("HOME"),
         )
-        with open_relay(plan) as line:
+        with open_relay(settings) as line:
             threading.Thread(target=self._write, args=(line,), daemon=True).start()
             try:
                 while not self._closing.is_set() and self._trouble is None:

@@ -18,40 +18,29 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
 
 from scheduler.cluster.processes import await_exit, end_session
 from scheduler.cluster.quiet import guest_environment, private_environment
+from scheduler.cluster.settings import RelaySettings
 
 LEAVING_SECONDS = 3.0  # for a relay to dismiss its actors from a cluster
 LONGEST_TEMP_DIR = 18  # Ray's sockets lie deep inside it, and a socket's path has 107 bytes
 
 
-@dataclass(frozen=True)
-class Plan:
-    setup: bytes
-    size: int | None  # workers in all; None: every core of the cluster
-    driver_works: bool  # it is one of those
-    embedded: bool  # the relay starts a Ray of its own
-    address: str | None
-    patience: float
-    home: str | None  # the user's, for the workers of an embedded Ray
-
-
-def open_relay(plan: Plan) -> AbstractContextManager[Connection]:
+def open_relay(settings: RelaySettings) -> AbstractContextManager[Connection]:
     if os.name != "posix":
         raise RuntimeError("several workers need Linux or macOS")
-    return _in_process(plan) if plan.embedded or plan.address else _in_thread(plan)
+    return _in_process(settings) if settings.embedded or settings.address else _in_thread(settings)
 
 
 @contextmanager
-def _in_thread(plan: Plan) -> Iterator[Connection]:
+def _in_thread(settings: RelaySettings) -> Iterator[Connection]:
     from scheduler.cluster.relay import Relay
 
     line, far_end = multiprocessing.Pipe()
-    thread = threading.Thread(target=Relay(plan, far_end).run, name="distbb-relay", daemon=True)
+    thread = threading.Thread(target=Relay(settings, far_end).run, name="distbb-relay", daemon=True)
     thread.start()
     try:
         yield line
@@ -61,7 +50,7 @@ def _in_thread(plan: Plan) -> Iterator[Connection]:
 
 
 @contextmanager
-def _in_process(plan: Plan) -> Iterator[Connection]:
+def _in_process(settings: RelaySettings) -> Iterator[Connection]:
     parent = tempfile.gettempdir()
     scratch = Path(
         tempfile.mkdtemp(prefix="distbb", dir=parent if len(parent) <= LONGEST_TEMP_DIR else "/tmp")
@@ -73,26 +62,26 @@ def _in_process(plan: Plan) -> Iterator[Connection]:
             arguments = map(str, (far_end.fileno(), os.getpid(), scratch))
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "scheduler.cluster.relay_process", *arguments],
-                env=_environment(plan, scratch),
+                env=_environment(settings, scratch),
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 pass_fds=[far_end.fileno()],
                 start_new_session=True,  # out of reach of Ctrl-C, and easy to sweep up
             )
-        stack.callback(_end, process, line, 0 if plan.embedded else LEAVING_SECONDS)
+        stack.callback(_end, process, line, 0 if settings.embedded else LEAVING_SECONDS)
         try:
-            line.send(plan)
+            line.send(settings)
             yield line
         except (EOFError, ConnectionError):
             last_words = (scratch / "relay.log").read_text(errors="replace").strip().splitlines()
             raise RuntimeError(": ".join(["Ray has stopped", *last_words[-1:]])) from None
 
 
-def _environment(plan: Plan, scratch: Path) -> dict[str, str]:
+def _environment(settings: RelaySettings, scratch: Path) -> dict[str, str]:
     paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
     inherited = {**os.environ, "PYTHONPATH": paths}
-    if plan.address is None:
+    if settings.address is None:
         return private_environment(scratch, inherited)
     return guest_environment(inherited)
 

@@ -24,7 +24,7 @@ import numpy as np
 import ray
 
 from scheduler.cluster.actors import ActorFactory, Greeting
-from scheduler.cluster.launching import Plan
+from scheduler.cluster.settings import RelaySettings
 
 TICK_SECONDS = 0.25
 RESIZE_SECONDS = 1.0  # between looks at the cluster's size
@@ -41,14 +41,14 @@ class Member:
 
 
 class Relay:
-    def __init__(self, plan: Plan, line: Connection) -> None:
-        self._plan, self._line = plan, line
+    def __init__(self, settings: RelaySettings, line: Connection) -> None:
+        self._settings, self._line = settings, line
         self._events: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._members: dict[int, Member] = {}
         self._numbers = itertools.count(1)
         self._unused: list[int] = []  # numbers of those that never joined: seeds depend on them
         self._segments: dict[int, tuple[str, Any]] = {}
-        self._driver_works = plan.driver_works
+        self._driver_works = settings.driver_works
         self._false_starts = 0
         self._expected: int | None = None
         self._age = self._next_resize = 0.0
@@ -57,7 +57,7 @@ class Relay:
     def run(self) -> None:
         threading.Thread(target=self._read, daemon=True).start()
         try:
-            self._actors = ActorFactory(self._plan)
+            self._actors = ActorFactory(self._settings)
             self._serve()
         except Exception as error:
             with contextlib.suppress(OSError):
@@ -112,7 +112,7 @@ class Relay:
 
     def _match_cluster_size(self) -> None:
         self._next_resize = self._age + RESIZE_SECONDS
-        size = self._plan.size or self._actors.cores()
+        size = self._settings.size or self._actors.cores()
         wanted = max(0, size - self._driver_works)
         if wanted != self._expected:
             self._expected = wanted
@@ -120,10 +120,10 @@ class Relay:
         for _ in range(wanted - len(self._members)):
             worker = self._unused.pop() if self._unused else next(self._numbers)
             actor, greeting = self._actors.create(worker)
-            self._members[worker] = Member(actor, self._plan.patience)
+            self._members[worker] = Member(actor, self._settings.patience)
             self._when_done(worker, greeting, self._greeted)
         joined = sum(member.joined for member in self._members.values())
-        if not self._has_complained and self._age > 2 * self._plan.patience:
+        if not self._has_complained and self._age > 2 * self._settings.patience:
             self._has_complained = True
             if joined < wanted:
                 text = f"{wanted - joined} of {size} workers are still waiting for a core of Ray's"

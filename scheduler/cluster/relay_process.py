@@ -12,8 +12,8 @@ import time
 from multiprocessing.connection import Connection
 from typing import NoReturn
 
-from scheduler.cluster.launching import Plan
 from scheduler.cluster.processes import end_session
+from scheduler.cluster.settings import RelaySettings
 
 WATCH_SECONDS = 0.2
 CONNECT_SECONDS = 10.0
@@ -25,40 +25,40 @@ def main(descriptor: int, driver: int, scratch: str) -> NoReturn:
     threading.Thread(target=_watch, args=(driver, scratch), daemon=True).start()
     line = Connection(descriptor)
     try:
-        plan: Plan = line.recv()
+        settings: RelaySettings = line.recv()
         try:
-            _start_ray(plan) if plan.address is None else _join_ray(plan.address)
+            _start_ray(settings) if settings.address is None else _join_ray(settings.address)
         except Exception as error:
-            what = f"reach Ray at {plan.address}" if plan.address else "start Ray"
+            what = f"reach Ray at {settings.address}" if settings.address else "start Ray"
             line.send(("failed", f"could not {what}: {' '.join(str(error).split())}"))
         else:
             from scheduler.cluster.relay import Relay
 
-            Relay(plan, line).run()
+            Relay(settings, line).run()
     finally:
         _leave(scratch)
 
 
-def _start_ray(plan: Plan) -> None:
+def _start_ray(settings: RelaySettings) -> None:
     import ray
 
     for _ in range(START_ATTEMPTS - 1):
         try:
-            return _start_ray_once(plan)
+            return _start_ray_once(settings)
         except Exception:
             end_session(os.getpid())
             ray.shutdown()
-    _start_ray_once(plan)
+    _start_ray_once(settings)
 
 
-def _start_ray_once(plan: Plan) -> None:
+def _start_ray_once(settings: RelaySettings) -> None:
     import ray
 
     ray.init(
         address="local",
-        num_cpus=plan.size,
+        num_cpus=settings.size,
         num_gpus=0,
-        object_store_memory=STORE_BYTES + 2 * len(plan.setup),
+        object_store_memory=STORE_BYTES + 2 * len(settings.setup),
         include_dashboard=False,
         log_to_driver=False,
         logging_level=logging.ERROR,

@@ -9,8 +9,7 @@ import sys
 import pytest
 
 from distbb import InputError, formats
-from distbb.formats import source
-from distbb.program import limits
+from distbb.formats import limits, source
 from tests.samples import BINARIES, LP, MIXED, MPS, TEXTS, described, parsed
 
 COMMENTS = {"lp": "\\", "pip": "\\", "mps": "*", "dimacs": "c"}

@@ -3,8 +3,8 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 
-from distbb.adapters.ampl import parse_settings
 from distbb.cli import main
+from distbb.cli.ampl import parse_settings
 from tests.front import FIELD_OPTIMUM, WEAK, endless_model, put_command_on_path
 
 
