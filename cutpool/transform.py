@@ -13,8 +13,8 @@ import numpy as np
 from cutpool.arrays import Bools, Floats, Ints
 from cutpool.compiled import kernel
 from cutpool.cuts import Cuts, Scope
+from cutpool.tolerances import MIN_WIDTH
 
-MIN_WIDTH = 1e-9  # a narrower interval is treated as a point
 _ROUNDING = 1e-14
 EVERY_PRODUCT = np.zeros(0, np.int64)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -71,8 +72,17 @@ def convex_part(side: Side, form: StandardForm) -> tuple[Ints, Floats] | None:
     return part if part is not None and (balanced_spectrum(part[1])[0] > 0).all() else None
 
 
+_NONCONVEX: WeakKeyDictionary[StandardForm, Bools] = WeakKeyDictionary()
+
+
 def nonconvex_products(form: StandardForm) -> Bools:
     """The products whose error only narrower bounds can remove, where cuts remove the others'."""
+    if form not in _NONCONVEX:  # several parts of a search ask, and it takes eigenvalues
+        _NONCONVEX[form] = _nonconvex_products(form)
+    return _NONCONVEX[form]
+
+
+def _nonconvex_products(form: StandardForm) -> Bools:
     square = form.pairs[:, 0] == form.pairs[:, 1]
     found = np.zeros(len(form.pairs), bool)
     for count, side in enumerate(quadratic_sides(form)):

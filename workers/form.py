@@ -11,6 +11,8 @@ from scipy import sparse
 from cutpool.arrays import Bools, Floats, Ints
 from workers.tolerances import FEASIBILITY
 
+NAMES_LISTED = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Sos:
@@ -78,6 +80,19 @@ class StandardForm:
     def name(self, variable: int) -> str:
         return self.names[variable] if self.names else f"x{variable}"
 
+    def listed(self, variables: Bools) -> str:
+        """The first few of these variables, for a message."""
+        names = [self.name(int(j)) for j in np.flatnonzero(variables)[: NAMES_LISTED + 1]]
+        return ", ".join(names[:NAMES_LISTED]) + (" and others" if names[NAMES_LISTED:] else "")
+
+    def require_bounds(self, bound: str) -> None:
+        """Refuse, in the name of this kind of bound, a variable that has no finite bounds."""
+        for j in np.flatnonzero(np.isinf(self.upper - self.lower))[:1]:
+            name = self.name(int(j))
+            raise ValueError(
+                f"the {bound} bound needs finite bounds, and {name} is unbounded; try lp"
+            )
+
     def lift(self, x: Floats) -> Floats:
         return np.concatenate([x, x[self.pairs[:, 0]] * x[self.pairs[:, 1]]])
 
@@ -114,6 +129,10 @@ class StandardForm:
     @cached_property
     def is_quadratic_row(self) -> Bools:
         return np.diff(self.rows[:, self.n :].indptr) > 0
+
+    @cached_property
+    def binary(self) -> Bools:
+        return self.integer & (self.lower == 0) & (self.upper == 1)
 
     @cached_property
     def in_product(self) -> Bools:

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass
 
+from cutpool.tolerances import MIN_WIDTH as MIN_WIDTH
+
 FEASIBILITY = 1e-6  # on a bound or row, relative to max(1, |right-hand side|)
 INTEGRALITY = 1e-6  # a relaxed value this close to an integer is not branched on first
-MIN_WIDTH = 1e-9  # a narrower interval is treated as a point
 ROUNDING = 1e-13  # relative allowance for the floating-point error of a sum
 HUGE = 1e20  # files write an infinite bound as a number at least this large
 LARGEST_BOUND = 1e12  # a derived bound beyond this is not kept: no subsolver could use it

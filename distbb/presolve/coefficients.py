@@ -12,7 +12,6 @@ from distbb.presolve.intervals import (
     activity,
     entry_rows,
     integer_columns,
-    is_binary,
     row_maxima,
     row_sums,
 )
@@ -53,7 +52,7 @@ def round_sides(form: StandardForm) -> Reduced:
 
 def tighten_big_m(form: StandardForm) -> Reduced:
     """No binary needs a coefficient larger than the most by which its row can be violated."""
-    if not form.m or not is_binary(form).any():
+    if not form.m or not form.binary.any():
         return None
     rows, span = form.rows, activity(form, form.rows)
     capped, floored = np.isfinite(form.row_upper), np.isfinite(form.row_lower)
@@ -63,7 +62,7 @@ def tighten_big_m(form: StandardForm) -> Reduced:
     error = np.where(capped, span.most_error, span.least_error) + ROUNDING * np.abs(side)
     excess = most - side + np.where(integral_rows(form) & (error < ROUNDING * EXACT), 0.0, error)
     row = entry_rows(rows)
-    switch = np.append(is_binary(form), np.zeros(len(form.pairs), bool))[rows.indices]
+    switch = np.append(form.binary, np.zeros(len(form.pairs), bool))[rows.indices]
     # A tiny excess would shrink the row until its tolerance let every point through.
     suitable = (capped != floored) & (excess > 1e3 * FEASIBILITY)
     large = switch & suitable[row] & (np.abs(rows.data) > 1.001 * excess[row])

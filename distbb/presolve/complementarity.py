@@ -13,7 +13,7 @@ from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
 from distbb import deadline
-from distbb.presolve.intervals import activity, is_binary, row_sums, scaled_range
+from distbb.presolve.intervals import activity, row_sums, scaled_range
 from distbb.presolve.semicontinuous import widened
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import keep_rows
@@ -67,7 +67,7 @@ def recognise_complementarity(form: StandardForm) -> Reduced:
     products = row_sums(rows, rows.indices >= form.n)
     bounded = np.isfinite(span.least) & np.isfinite(span.most)
     pressed = ((span.least == 0) & (form.row_upper == 0)) | (span.most == 0) & (form.row_lower == 0)
-    binary = is_binary(form)
+    binary = form.binary
     found: list[tuple[_Affine, _Affine]] = []
     kept = np.ones(form.m, bool)
     for row in np.flatnonzero((products > 0) & (np.diff(rows.indptr) <= 2 * products + 1)):

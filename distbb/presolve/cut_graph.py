@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
-from distbb.presolve.intervals import is_binary, row_maxima
+from distbb.presolve.intervals import row_maxima
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import denoised
 from workers.form import StandardForm
@@ -52,7 +52,7 @@ class Sides:
 def is_qubo(form: StandardForm) -> bool:
     """Binary, with no constraint and no square."""
     squares = (form.pairs[:, 0] == form.pairs[:, 1]).any()
-    return form.n > 0 and not (form.m or form.sos or squares) and bool(is_binary(form).all())
+    return form.n > 0 and not (form.m or form.sos or squares) and bool(form.binary.all())
 
 
 def apex_weights(form: StandardForm, coefficients: Floats) -> Floats:

@@ -56,10 +56,6 @@ def allowance(side: Floats) -> Floats:
     return FEASIBILITY * np.maximum(1, finite_size(side))
 
 
-def is_binary(form: StandardForm) -> Bools:
-    return form.integer & (form.lower == 0) & (form.upper == 1)
-
-
 def integer_columns(form: StandardForm) -> Bools:
     return np.concatenate([form.integer, form.integer[form.pairs].all(axis=1)])
 

@@ -9,7 +9,6 @@ from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
 from distbb.presolve.cut_graph import apex_weights, is_qubo
-from distbb.presolve.intervals import is_binary
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import CANCELLATION, denoised
 from workers.form import StandardForm
@@ -35,7 +34,7 @@ class Mirror:
 def break_mirror_symmetry(form: StandardForm) -> Reduced:
     """Fix one variable if 1 - x is feasible whenever x is, at the same cost, as in bisection."""
     squares = (form.pairs[:, 0] == form.pairs[:, 1]).any()
-    if not form.n or form.sos or squares or not is_binary(form).all():
+    if not form.n or form.sos or squares or not form.binary.all():
         return None
     if apex_weights(form, form.cost).any():
         return None

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
-from distbb.presolve.intervals import allowance, finite_size, in_sos, is_binary
+from distbb.presolve.intervals import allowance, finite_size, in_sos
 from distbb.presolve.steps import Reduced
 from workers.form import Sos, StandardForm
 
@@ -43,7 +43,7 @@ def remove_fixed(form: StandardForm) -> Reduced:
 def linearise_binary_squares(form: StandardForm) -> Reduced:
     """x * x = x for a binary x."""
     first, second = form.pairs.T
-    squares = np.flatnonzero((first == second) & is_binary(form)[first])
+    squares = np.flatnonzero((first == second) & form.binary[first])
     if not len(squares):
         return None
     width = len(form.cost)

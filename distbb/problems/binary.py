@@ -50,7 +50,7 @@ def max_cut(
     labels, edges = _entries(graph, "graph", weight, with_nodes=False)
     if not (_is_graph(graph) or isinstance(graph, Mapping)):
         edges = _each_edge_once(edges)
-    return _solved(cut_program(edges, _names(labels)), labels, options, settings)
+    return _solved(cut_program(edges, names_of(labels)), labels, options, settings)
 
 
 def solve_qubo(
@@ -62,7 +62,7 @@ def solve_qubo(
     values in the attribute `weight`. Settings are those of `solve`, such as sense="maximize".
     """
     labels, entries = _entries(Q, "Q", weight, with_nodes=True)
-    return _solved(qubo_builder(entries, _names(labels)).build(), labels, options, settings)
+    return _solved(qubo_builder(entries, names_of(labels)).build(), labels, options, settings)
 
 
 def qubo_builder(entries: sparse.coo_array, names: list[str]) -> Builder:
@@ -150,6 +150,6 @@ def _each_edge_once(matrix: sparse.coo_array) -> sparse.coo_array:
     return sparse.coo_array(upper)
 
 
-def _names(labels: list[Hashable]) -> list[str]:
+def names_of(labels: list[Hashable]) -> list[str]:
     names = [str(label) for label in labels]
     return names if len(set(names)) == len(names) else [f"x{k}" for k in range(len(names))]

@@ -15,6 +15,7 @@ from distbb.errors import InputError
 from distbb.formats.dimacs import stable_set_program
 from distbb.options import Options
 from distbb.presolve import presolve
+from distbb.problems.binary import names_of
 from distbb.program.limits import MAX_ROWS, MAX_VARIABLES, require_at_most
 from distbb.program.matrices import as_matrix
 from distbb.result import Result
@@ -76,7 +77,7 @@ def _solved(apart: tuple[Ints, ...], labels: list[Hashable], options: Options) -
         for unknown in options.start.difference(labels):
             raise InputError(f"start holds {unknown!r:.60}, which is not a vertex")
         options = options.updated({"start": [float(each in options.start) for each in labels]})
-    return solve(stable_set_program(_names(labels), *apart), options)
+    return solve(stable_set_program(names_of(labels), *apart), options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +98,8 @@ def _search_graph(edges: sparse.csr_array, labels: list[Hashable], options: Opti
     from workers.searches.cliques.search import CliqueSearch
 
     none = np.zeros(0, int)
-    program = stable_set_program(_names(labels), none, none)
+    program = stable_set_program(names_of(labels), none, none)
     converted = presolve(program, reduce=False)
     incumbents = Incumbents(converted.form, _CliqueCheck(edges))
     search = CliqueSearch(CliqueProblem.counting(edges), incumbents)
     return Pipeline(options).run(Job(search, "support", program, converted))
-
-
-def _names(labels: list[Hashable]) -> list[str]:
-    names = [str(label) for label in labels]
-    return names if len(set(names)) == len(names) else [f"x{k}" for k in range(len(names))]

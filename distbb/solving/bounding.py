@@ -10,7 +10,8 @@ from distbb.errors import InputError
 from distbb.options import BOUND_METHODS, Options, one_of
 from distbb.presolve import presolve
 from distbb.program import Program
-from distbb.solving.loading import describe, load
+from distbb.solving.describing import describe
+from distbb.solving.loading import load
 from distbb.solving.planning import check_cuts
 from distbb.solving.progress import Log
 from workers import clock

@@ -14,8 +14,6 @@ from distbb.result import Progress, Result
 from distbb.solving.jobs import Job
 from workers.tolerances import Gap
 
-_NAMES_SHOWN = 8
-
 
 def users_progress(moment: scheduler.Progress, job: Job, earlier: float) -> Progress:
     """`earlier` is the time spent before the search began."""
@@ -89,10 +87,8 @@ def _bounds_wanted(job: Job) -> str:
     if job.presolved is None:
         return ""
     form = job.presolved.form
-    unbounded = np.flatnonzero(form.in_product & np.isinf(form.upper - form.lower))
-    names = ", ".join(form.name(int(j)) for j in unbounded[:_NAMES_SHOWN])
-    others = " and others" if len(unbounded) > _NAMES_SHOWN else ""
-    return names and f"nothing is proved yet; finite bounds on {names}{others} would help"
+    names = form.listed(form.in_product & np.isinf(form.upper - form.lower))
+    return names and f"nothing is proved yet; finite bounds on {names} would help"
 
 
 def _best_point(job: Job, outcome: scheduler.Outcome) -> tuple[float | None, Any, str]:

@@ -12,9 +12,9 @@ from scipy import sparse
 from cutpool.arrays import Floats, Ints
 from distbb.options import Options
 from distbb.presolve import Presolved
+from distbb.presolve.intervals import allowance
 from distbb.program import Program
 from workers.plugins import Incumbents
-from workers.tolerances import FEASIBILITY
 
 if TYPE_CHECKING:
     from workers.searches.polynomial import EnumerationSearch
@@ -62,8 +62,8 @@ def enumeration_search(presolved: Presolved) -> EnumerationSearch:
         np.bitwise_or.reduce(bit[program.factors], axis=1)[terms.indices],
         terms.data.astype(float),
         presolved.sign * constant,
-        lower - _slack(lower),
-        upper + _slack(upper),
+        lower - allowance(lower) / 2,  # inside it, so that the check accepts every point listed
+        upper + allowance(upper) / 2,
     )
     incumbents = Incumbents(presolved.form, presolved.verify)
     return EnumerationSearch(problem, _Decoder(presolved, bit[:-1], defining), incumbents)
@@ -82,11 +82,6 @@ class _Decoder:
             entries = program.rows[[row]].toarray()[0]
             x[own] = (side - entries @ program.lift(x)) / entries[own]
         return self.presolved.reduce_point(x)
-
-
-def _slack(sides: Floats) -> Floats:
-    """Inside the tolerance, so that the check accepts every point that is listed."""
-    return FEASIBILITY / 2 * np.maximum(1, np.abs(np.nan_to_num(sides, posinf=0, neginf=0)))
 
 
 def _not_binary(program: Program) -> Ints:

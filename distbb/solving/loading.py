@@ -1,4 +1,4 @@
-"""From whatever the user handed over to a `Program`, and one line on what it holds."""
+"""From whatever the user handed over to a `Program`."""
 
 from __future__ import annotations
 
@@ -6,13 +6,10 @@ import os
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from distbb.errors import InputError
 from distbb.formats import read
 from distbb.options import Options
 from distbb.program import Program
-from distbb.text import count
 
 # For another library's object, by that library's name.
 _ADVICE = {
@@ -41,29 +38,3 @@ def load(source: Any, options: Options) -> Program:
     if options.sense is None:
         return program
     return replace(program, maximize=options.sense == "maximize")
-
-
-def describe(program: Program) -> str:
-    binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
-    nonlinear = np.diff(program.rows[:, program.n :].indptr) > 0
-    degree = int((program.monomials >= 0).sum(axis=1).max(initial=2))
-    kinds = {
-        "binary": binary.sum(),
-        "integer": (program.integer & ~binary).sum(),
-        "semi-continuous": program.semicontinuous.sum(),
-    }
-    parts = [
-        count(program.n, "variable") + _among(kinds),
-        count(program.m, "row")
-        + _among({"quadratic" if degree == 2 else "polynomial": nonlinear.sum()}),
-        count(len(program.monomials), "product")
-        + (f" of degree up to {degree}" if degree > 2 else ""),
-    ]
-    if program.sos:
-        parts.append(count(len(program.sos), "SOS set"))
-    return f"{'maximise' if program.maximize else 'minimise'} over {', '.join(parts)}"
-
-
-def _among(kinds: dict[str, Any]) -> str:
-    listed = ", ".join(f"{amount:,} {kind}" for kind, amount in kinds.items() if amount)
-    return f" ({listed})" if listed else ""

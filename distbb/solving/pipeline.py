@@ -20,10 +20,10 @@ from distbb.program.checking import Check
 from distbb.result import Result
 from distbb.solving import starts
 from distbb.solving.concluding import conclude, users_progress, with_point
-from distbb.solving.describing import structure_of
+from distbb.solving.describing import describe, structure_of
 from distbb.solving.enumerating import is_enumerated
 from distbb.solving.jobs import Job, is_search, own_search_job
-from distbb.solving.loading import describe, is_path, load
+from distbb.solving.loading import is_path, load
 from distbb.solving.planning import plan
 from distbb.solving.progress import Log
 from distbb.solving.vertices import VertexResult

@@ -5,20 +5,15 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections import Counter
 from collections.abc import Callable
 
-import numpy as np
-
-from cutpool.replica import Pools
 from workers import clock
-from workers.protocol import NodeT, Search, Solution
+from workers.loop.context import WorkerContext
+from workers.protocol import NodeT, Search
 from workers.tolerances import Gap
 
 
-class SoloContext:
-    idle_workers = 0
-
+class SoloContext(WorkerContext):
     def __init__(
         self,
         gap: Gap | None = None,
@@ -27,26 +22,10 @@ class SoloContext:
         stop: Callable[[], bool] = bool,
         deterministic: bool = False,
     ) -> None:
-        self.rng = np.random.default_rng(seed)
-        self.pools = Pools()
-        self.statistics: Counter[str] = Counter()
-        self.best: Solution | None = None
-        self.incumbent = self.cutoff = math.inf
-        self.deterministic = deterministic
-        self._gap = gap or Gap()
-        self._deadline = clock.now() + time_limit
-        self._stop = stop
-
-    def submit(self, solution: Solution) -> None:
-        if solution.objective < self.incumbent:
-            self.best, self.incumbent = solution, solution.objective
-            self.cutoff = self._gap.cutoff(solution.objective)
-
-    def time_left(self) -> float:
-        return max(0.0, self._deadline - clock.now())
-
-    def should_stop(self, bound: float = -math.inf) -> bool:
-        return self.time_left() == 0 or self._stop()
+        super().__init__(
+            gap or Gap(), seed, deterministic, lambda _: not self.time_left() or stop()
+        )
+        self.deadline = clock.now() + time_limit
 
 
 def search_alone(

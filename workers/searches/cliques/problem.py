@@ -68,11 +68,10 @@ def motzkin_straus(qp: StandardQp) -> CliqueProblem | None:
 
 def set_packing(form: StandardForm) -> CliqueProblem | None:
     """The most binaries at one, when each row allows one of its variables at most."""
-    if len(form.pairs) or form.sos or not 0 < form.n <= MAX_SIZE or not form.integer.all():
+    if len(form.pairs) or form.sos or not 0 < form.n <= MAX_SIZE or not form.binary.all():
         return None
     worth, rows = -float(form.cost[0]), form.rows
-    binary = not form.lower.any() and (form.upper == 1).all()
-    if not (binary and worth > 0 and (form.cost == -worth).all()):
+    if not (worth > 0 and (form.cost == -worth).all()):
         return None
     if (rows.data != 1).any() or (form.row_upper != 1).any() or (form.row_lower > 0).any():
         return None

@@ -27,8 +27,8 @@ class Penalised:
 
 
 def penalised_qubo(form: StandardForm) -> Penalised | None:
-    n, binary = form.n, form.integer & (form.lower == 0) & (form.upper == 1)
-    if form.m or form.sos or not binary.all() or not 1 < n <= MOST_VARIABLES:
+    n = form.n
+    if form.m or form.sos or not form.binary.all() or not 1 < n <= MOST_VARIABLES:
         return None
     if 2 * len(form.pairs) < LEAST_SHARE * n * (n - 1):
         return None

@@ -69,7 +69,7 @@ def quadratic_knapsack(form: StandardForm) -> tuple[Knapsack, Bools] | None:
     """The knapsack, and the variables for which y is 1 - x."""
     if form.m != 1 or form.sos or not len(form.pairs) or form.n > MOST_ITEMS:
         return None
-    if form.is_quadratic_row[0] or not (form.integer & (form.lower == 0) & (form.upper == 1)).all():
+    if form.is_quadratic_row[0] or not form.binary.all():
         return None
     row, lower, upper = form.rows.toarray()[0, : form.n], form.row_lower[0], form.row_upper[0]
     if lower > np.minimum(row, 0).sum():

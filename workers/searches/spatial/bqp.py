@@ -15,6 +15,8 @@ from scipy import sparse
 from workers.form import StandardForm
 from workers.loop.solo import SoloContext, search_alone
 from workers.protocol import Context
+from workers.searches.spatial.search import SpatialSearch
+from workers.searches.spatial.settings import Settings
 from workers.tolerances import Gap
 
 _GAP = Gap(relative=1e-6, absolute=1e-6)
@@ -22,16 +24,11 @@ _GAP = Gap(relative=1e-6, absolute=1e-6)
 
 def bqp_bound(form: StandardForm, context: Context) -> float:
     """The relaxation's optimum, or a lower bound on it if the time runs out."""
-    from workers.searches.spatial import Settings, SpatialSearch
-
     if form.m or form.sos:
         raise ValueError(
             "the bqp bound is for models with no constraints but bounds; try lp or sdp"
         )
-    unbounded = np.flatnonzero(np.isinf(form.lower) | np.isinf(form.upper))
-    if len(unbounded):
-        name = form.name(int(unbounded[0]))
-        raise ValueError(f"the bqp bound needs finite bounds, and {name} is unbounded; try lp")
+    form.require_bounds("bqp")
     if (form.lower > form.upper).any():
         return np.inf
     binary = _binary_relaxation(form)

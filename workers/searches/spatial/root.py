@@ -6,8 +6,6 @@ import itertools
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from cutpool.cuts import Cuts
 from workers.form import StandardForm
 from workers.protocol import Context
@@ -65,10 +63,7 @@ def _by_lp(form: StandardForm, separation: Separation, context: Context) -> floa
 def _by_sdp(form: StandardForm, separation: Separation, context: Context) -> float:
     from workers.relaxations.sdp import SdpRelaxation
 
-    unbounded = np.flatnonzero(np.isinf(form.upper - form.lower))
-    if len(unbounded):
-        name = form.name(int(unbounded[0]))
-        raise ValueError(f"the sdp bound needs finite bounds, and {name} is unbounded; try lp")
+    form.require_bounds("sdp")
     sdp = SdpRelaxation(form)
     sdp.load(form.lower, form.upper, form.integer & (form.upper - form.lower == 1), None)
     bounds, limit = [-math.inf], 6 * (form.n + 1)

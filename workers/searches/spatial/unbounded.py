@@ -16,7 +16,6 @@ from workers.searches.spatial.state import Box, SearchState
 
 MOST_NODES = 3000  # without any bound, before the search gives up on such nodes
 BOUNDED_NODE_WEIGHT = 0.2  # the boxes split off an unbounded one grow without end
-MOST_NAMES = 8
 RAY_SPACING = 2  # a search for a ray costs as much as dozens of nodes, so they grow rarer
 
 
@@ -94,8 +93,6 @@ class Unbounded:
         unbounded = np.isinf(box[1] - box[0])
         if (unbounded & form.in_product).any():
             unbounded &= form.in_product
-        names = [form.name(int(j)) for j in np.flatnonzero(unbounded)[: MOST_NAMES + 1]]
-        if not names:
+        if not unbounded.any():
             return None
-        listed = ", ".join(names[:MOST_NAMES]) + (" and others" if len(names) > MOST_NAMES else "")
-        return f"no finite bounds could be derived for {listed}; give them bounds"
+        return f"no finite bounds could be derived for {form.listed(unbounded)}; give them bounds"

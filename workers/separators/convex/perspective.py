@@ -43,7 +43,7 @@ class Perspective(Separator):
 
 def _switched_squares(form: StandardForm) -> Ints:
     """Rows of (a squared variable, a binary, the binary's value that forces it to zero)."""
-    binary = form.integer & (form.lower == 0) & (form.upper == 1)
+    binary = form.binary
     squared = np.zeros(form.n, bool)
     squared[form.pairs[form.pairs[:, 0] == form.pairs[:, 1], 0]] = True
     short = np.flatnonzero((np.diff(form.rows.indptr) == 2) & ~form.is_quadratic_row)

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
 from cutpool.cuts import NO_CUTS, Cuts, Family, Scope
+from cutpool.transform import Rows
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint
 from workers.tolerances import ROUNDING
@@ -42,11 +43,10 @@ class Polyhedron:
         return np.repeat(np.arange(len(self.rhs)), np.diff(self.matrix.indptr))
 
     def take(self, rows: Bools) -> Polyhedron:
-        matrix, kept = self.matrix, rows[self.row_of_term]
-        starts = np.append(0, np.cumsum(np.diff(matrix.indptr)[rows]))
-        terms = matrix.data[kept], matrix.indices[kept], starts
-        shape = len(starts) - 1, matrix.shape[1]
-        return Polyhedron(sparse.csr_array(terms, shape=shape), self.rhs[rows])
+        matrix = self.matrix
+        kept = Rows(matrix.indptr, matrix.indices, matrix.data, self.rhs).take(rows)
+        terms, shape = (kept.values, kept.columns, kept.starts), (len(kept.rhs), matrix.shape[1])
+        return Polyhedron(sparse.csr_array(terms, shape=shape), kept.rhs)
 
     def summed(self, weights: Floats) -> tuple[Floats, Floats]:
         """The weighted sum of the rows, and that of their absolute values."""

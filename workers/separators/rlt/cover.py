@@ -20,7 +20,6 @@ from workers.separators.rlt.literals import (
     UNITY,
     Knapsack,
     Literals,
-    is_binary,
     knapsacks,
     product_cuts,
 )
@@ -38,7 +37,7 @@ class Covers(Separator):
         # A row of equal weights that fill it exactly is its own cover inequality.
         self.rows = [
             row
-            for row in knapsacks(form, is_binary(form))
+            for row in knapsacks(form, form.binary)
             if row.capacity >= 0 and (np.ptp(row.weights) or row.capacity % row.weights[0])
         ]
         self.room = MAX_WORK // max(1, sum(len(row.weights) for row in self.rows))

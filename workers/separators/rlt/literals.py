@@ -51,10 +51,6 @@ class Knapsack:
         return self.literals.place - 1
 
 
-def is_binary(form: StandardForm) -> Bools:
-    return form.integer & (form.lower == 0) & (form.upper == 1)
-
-
 def knapsacks(form: StandardForm, allowed: Bools) -> list[Knapsack]:
     """Each side of each linear row, over the allowed variables; the others take their best case."""
     found = []
@@ -90,7 +86,7 @@ def product_cuts(
     Each weight has a row for each cut, and its literals broadcast against it.
     """
     size = form.n + 1
-    idempotent = np.concatenate([[False], is_binary(form)])
+    idempotent = np.concatenate([[False], form.binary])
     cuts, keys, values, count = [], [], [], 0
     for weight, left, right in products:
         count = len(weight)

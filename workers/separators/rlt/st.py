@@ -25,7 +25,6 @@ from workers.separators.rlt.literals import (
     UNITY,
     Knapsack,
     Literals,
-    is_binary,
     knapsacks,
     pairs_between,
     product_cuts,
@@ -62,7 +61,7 @@ class StrongST(Separator):
         for row in self.rows:
             in_rows[row.variables] = True
         self.members = np.flatnonzero(in_rows)
-        self.binaries = np.flatnonzero(is_binary(form) & (in_rows | form.in_product))
+        self.binaries = np.flatnonzero(form.binary & (in_rows | form.in_product))
         self.variables = np.union1d(self.members, self.binaries)
 
     def applies(self) -> bool:
