@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cutpool.arrays import Floats, Ints
+from cutpool.arrays import Bools, Floats, Ints
 from cutpool.cuts import Cuts, Family, Scope
 from workers.plugins import RelaxedPoint
 from workers.relaxations.simplex import Simplex
@@ -19,6 +19,7 @@ from workers.tolerances import INTEGRALITY, ROUNDING
 
 _FAR = 1e4  # rounding errors on a column without a bound are paid for up to this times its value
 _NOISE = 1e-12  # of the largest terms summed: what is left of a column that was eliminated
+_RESIDUE = 1e-14  # of a column's own terms: no more is let go where no bound can pay for it
 _SMALLEST_COEFFICIENT = 1e-6  # of a cut, relative to its largest
 _MIN_EFFICACY = 1e-5
 _MOST_PARALLEL = 0.98  # the cosine between two cuts of a round
@@ -47,7 +48,8 @@ class SlackForm:
         self.distance = np.maximum(nearest, 0)  # from the nearer bound
         ends, far = np.abs([simplex.lower, simplex.upper]), _FAR * np.maximum(1, np.abs(self.z))
         reach = np.where(np.isfinite(ends), ends, far).max(axis=0)
-        absolute = abs(self.matrix)
+        self._boxed = np.isfinite(simplex.upper - simplex.lower)
+        self._absolute = absolute = abs(self.matrix)
         self._reach = np.concatenate([reach, absolute @ reach])  # of |v|
         self.norms = absolute @ np.ones(self.width)
 
@@ -93,6 +95,10 @@ class SlackForm:
         row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
         noise = np.abs(rows.data) <= _NOISE * (sizes @ self.norms)[row]
         noise &= rows.indices < self.width
+        unpaid = np.flatnonzero(noise)[~self._boxed[rows.indices[noise]]]
+        if len(unpaid):
+            terms = sizes @ self._absolute
+            noise[unpaid] = _is_residue(rows.data[unpaid], terms, row[unpaid], rows.indices[unpaid])
         lost = np.abs(rows.data[noise]) * self._reach[rows.indices[noise]]
         rows.data[noise] = 0
         rounding = ROUNDING * (sizes @ self._reach[self.width :])
@@ -101,9 +107,9 @@ class SlackForm:
     def cuts(self, rows: sparse.csr_array, rhs: Floats, limit: int, family: Family) -> Cuts:
         """The best of the valid inequalities rows v <= rhs, without their slacks."""
         rhs = rhs + ROUNDING * (abs(rows) @ self._reach + np.abs(rhs))
-        mass = abs(rows) @ np.concatenate([np.ones(self.width), self.norms])
+        sizes = abs(rows)
         rows = sparse.csr_array(rows[:, : self.width] + rows[:, self.width :] @ self.matrix)
-        rows, rhs = self._tidied(rows, rhs, mass)
+        rows, rhs = self._tidied(rows, rhs, sizes)
         norms = np.sqrt(rows.power(2) @ np.ones(self.width)) + 1e-300
         efficacy = (rows @ self.z - rhs) / norms
         lengths = np.diff(rows.indptr)
@@ -116,16 +122,22 @@ class SlackForm:
         return cuts.take(chosen)
 
     def _tidied(
-        self, rows: sparse.csr_array, rhs: Floats, mass: Floats
+        self, rows: sparse.csr_array, rhs: Floats, sizes: sparse.csr_array
     ) -> tuple[sparse.csr_array, Floats]:
-        """Small coefficients become zero or grow, whichever the column has a bound to pay for."""
+        """Small coefficients become zero or grow, whichever the column has a bound to pay for.
+
+        `sizes` are the absolute coefficients that the rows had on v.
+        """
         row = np.repeat(np.arange(len(rhs)), np.diff(rows.indptr))
         values, lower, upper = rows.data, self.lower[rows.indices], self.upper[rows.indices]
         smallest = np.zeros(len(rhs))
         np.maximum.at(smallest, row, _SMALLEST_COEFFICIENT * np.abs(values))
         small = (np.abs(values) < smallest[row]) | (lower == upper)
         droppable = np.isfinite(np.where(values > 0, lower, upper))
-        noise = ~droppable & (np.abs(values) <= _NOISE * mass[row])
+        noise = ~droppable
+        if noise.any():
+            terms = sizes[:, : self.width] + sizes[:, self.width :] @ self._absolute
+            noise[~droppable] = _is_residue(values[noise], terms, row[noise], rows.indices[noise])
         new = np.where(droppable | noise, 0.0, np.sign(values) * smallest[row])
         moved = np.flatnonzero((small | noise) & (new != values))
         change, reach = (new - values)[moved], self._reach[rows.indices[moved]]
@@ -134,6 +146,12 @@ class SlackForm:
         values[moved] = new[moved]
         rows.eliminate_zeros()
         return rows, rhs + np.bincount(row[moved], price, len(rhs))
+
+
+def _is_residue(values: Floats, terms: sparse.csr_array, rows: Ints, columns: Ints) -> Bools:
+    """Which of these entries are rounding errors, beside the terms that were summed for them."""
+    terms.sort_indices()  # for a binary search in each row
+    return np.abs(values) <= _RESIDUE * terms[rows, columns]
 
 
 def _diverse(cosines: Floats) -> Ints:

@@ -171,3 +171,15 @@ def test_probing_splits_a_shared_big_m_row_and_fixes_an_impossible_value():
     for sign in (1, -1):
         form = model([-sign, 0], [[2 * sign, 1]], [-INF], [sign], [0, 0], [1, 1], 1)
         assert cutting_loop(form, "implied", 1)[1] == pytest.approx((1 - sign) / 2, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["mir", "gomory"])
+@pytest.mark.parametrize("big", [1e7, 1e9])
+@pytest.mark.parametrize("least", [0, -INF])
+def test_a_big_m_does_not_make_noise_of_an_unbounded_column(name, big, least):
+    """k <= 1.5 + y / 2^17 - big s allows k = 2 from y = 2^16."""
+    slope = 2.0**-17
+    rows = [[1, -slope, big], [0, -1, -1]]
+    form = model([-1, 1.5 * slope, 1], rows, [-INF] * 2, [1.5, 0], [0, least, 0], [2, INF, 1], 1)
+    cuts, _ = cutting_loop(form, name, 2)
+    assert (cuts.excess(np.array([2, 2.0**16, 0])) <= 1e-9).all()
