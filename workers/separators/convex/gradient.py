@@ -11,11 +11,23 @@ import numpy as np
 
 from cutpool.arrays import Floats, Ints
 from cutpool.cuts import Cuts, Family, Scope
-from workers.convexity import MOST_SIDES, Side, balanced_spectrum, convex_part, quadratic_sides
+from workers.convexity import (
+    MOST_SIDES,
+    UNIT,
+    Side,
+    balanced_spectrum,
+    balancing,
+    convex_part,
+    quadratic_sides,
+)
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint, Separator
 from workers.protocol import Context
 from workers.tolerances import FEASIBILITY
+
+# Stricter than for a convex row: an eigenvalue that is let go moves the apex by its square root.
+_CONE_ERROR = 4 * UNIT
+_AXIS_NOISE = 1e-14  # of the axis's largest entry, once balanced
 
 
 class Gradients(Separator):
@@ -38,10 +50,14 @@ class Gradients(Separator):
         if side.row < 0 or len(np.unique(pairs)) > squares.sum() + 2:
             return
         whole = side.matrix(self.form, with_linear=True)
-        if whole is not None:
-            signs, rows = balanced_spectrum(whole[1])
-            if (signs < 0).sum() == 1 and len(signs) > 2:
-                self._cones.append((whole[0], rows[signs > 0], rows[signs < 0][0]))
+        if whole is None:
+            return
+        signs, rows = balanced_spectrum(whole[1], _CONE_ERROR)
+        if (signs < 0).sum() == 1 and len(signs) > 2:
+            axis = rows[signs < 0][0]
+            sizes = np.abs(axis) / balancing(whole[1])
+            axis[sizes <= _AXIS_NOISE * sizes.max()] = 0.0
+            self._cones.append((whole[0], rows[signs > 0], axis))
 
     def applies(self) -> bool:
         return bool(self._convex or self._cones)
@@ -93,6 +109,6 @@ class Gradients(Separator):
 
 
 def _sign_over_box(axis: Floats, places: Ints, lower: Floats, upper: Floats) -> float:
-    used = np.abs(axis) > 1e-14 * np.abs(axis).max()
+    used = axis != 0
     ends = axis[used] * [np.append(1.0, bound)[places[used]] for bound in (lower, upper)]
     return 1.0 if ends.min(axis=0).sum() >= 0 else -1.0 if ends.max(axis=0).sum() <= 0 else 0.0
