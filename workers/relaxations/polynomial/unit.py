@@ -13,9 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
+from workers.tolerances import FEASIBILITY
 
 Monomial = tuple[int, ...]  # ascending variables; a binary appears at most once
-Polynomial = dict[Monomial, float]
+Polynomial = dict[Monomial, float]  # with Python's integers for coefficients, products are exact
+
+_DATA_ERROR = 1e-15  # of a row's terms: its numbers and the bounds were rounded when they were read
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,7 @@ class UnitBox:
     binary: frozenset[int]
 
     def times(self, one: Polynomial, other: Polynomial) -> Polynomial:
-        product: Polynomial = defaultdict(float)
+        product: Polynomial = defaultdict(int)
         for left, a in one.items():
             absorbed = self.binary.intersection(left)
             for right, b in other.items():
@@ -34,7 +37,7 @@ class UnitBox:
         return {monomial: value for monomial, value in product.items() if value}
 
     def product(self, factors: Iterable[Polynomial]) -> Polynomial:
-        return reduce(self.times, factors, {(): 1.0})
+        return reduce(self.times, factors, {(): 1})
 
     def bound_factors(self, order: int) -> Iterator[Polynomial]:
         """Every product of `order` terms x or 1 - x; a continuous variable may recur."""
@@ -75,13 +78,26 @@ class UnitBox:
 
 
 @dataclass(frozen=True, eq=False)
+class Constraint:
+    """A polynomial that is at least 0, or is 0."""
+
+    polynomial: Polynomial
+    error: float = 0.0  # by which rounding may make a point of the model miss it
+    tolerance: float = 0.0  # a further miss that still counts as feasible
+
+    def loosened(self, sign: int = 1) -> Polynomial:
+        """One side of it, as a polynomial that is at least 0 in spite of the error."""
+        return plus({monomial: sign * v for monomial, v in self.polynomial.items()}, self.error)
+
+
+@dataclass(frozen=True, eq=False)
 class UnitProgram:
     """Minimise the objective, with every inequality at least 0 and every equation 0."""
 
     box: UnitBox
     objective: Polynomial
-    inequalities: list[Polynomial]
-    equations: list[Polynomial]
+    inequalities: list[Constraint]
+    equations: list[Constraint]
 
     @staticmethod
     def scaled(
@@ -94,6 +110,8 @@ class UnitProgram:
         """Put x = lower + (upper - lower) u, in a cost and rows over x and then its monomials.
 
         `box` is the bounds, finite wherever they are needed, and integrality. -1 pads a monomial.
+        On a box far from the origin the terms cancel, so each coefficient is summed exactly and
+        rounded once.
         """
         lower, upper, integer = box
         columns = [(j,) for j in range(len(lower))]
@@ -102,29 +120,71 @@ class UnitProgram:
         variables = sorted({j for k in used for j in columns[k] if upper[j] > lower[j]})
         binary = frozenset(j for j in variables if integer[j] and upper[j] - lower[j] == 1)
         unit = UnitBox(variables, binary)
-        expanded = {
-            k: unit.product({(): lower[j], (j,): upper[j] - lower[j]} for j in columns[k])
-            for k in used
+        needed = sorted({j for k in used for j in columns[k]})
+        ends, denominator = _over_one_denominator([*lower[needed], *upper[needed]])
+        lines: dict[int, Polynomial] = {
+            j: {(): low, (j,): high - low}
+            for j, low, high in zip(needed, ends[: len(needed)], ends[len(needed) :], strict=True)
         }
+        # A column of degree d is a whole polynomial over denominator^d.
+        top = max((len(columns[k]) for k in used), default=0)
+        powers = [denominator**k for k in range(top + 1)]
+        expanded = {k: unit.product(lines[j] for j in columns[k]) for k in used}
+        reach = np.maximum(np.abs(lower), np.abs(upper)).tolist()
 
-        def polynomial(terms: Iterable[int], values: Floats, constant: float) -> Polynomial:
-            total: Polynomial = defaultdict(float, {(): constant})
-            for k, value in zip(terms, values.tolist(), strict=True):
-                for monomial, weight in expanded[k].items() if value else ():
-                    total[monomial] += value * weight
-            return {monomial: float(value) for monomial, value in total.items() if value}
+        def polynomial(terms: Sequence[int], values: Floats, offset: float) -> Polynomial:
+            (whole_offset, *wholes), divisor = _over_one_denominator([offset, *values.tolist()])
+            total: Polynomial = defaultdict(int, {(): whole_offset * powers[top]})
+            for k, whole in zip(terms, wholes, strict=True):
+                if whole:
+                    value = whole * powers[top - len(columns[k])]
+                    for monomial, weight in expanded[k].items():
+                        total[monomial] += value * weight
+            divisor *= powers[top]
+            return {monomial: _quotient(v, divisor) for monomial, v in total.items() if v}
+
+        def constraint(terms: Sequence[int], values: Floats, offset: float) -> Constraint:
+            row, sizes = polynomial(terms, values, offset), np.abs(values).tolist()
+            size = abs(offset) + norm(row)
+            for k, value in zip(terms, sizes, strict=True):
+                size += value and value * math.prod(reach[j] for j in columns[k])
+            return Constraint(row, _DATA_ERROR * size, FEASIBILITY * min(1, max(sizes, default=1)))
 
         inequalities, equations = [], []
-        for r, (bottom, top) in enumerate(zip(*sides, strict=True)):
+        for r, (least, most) in enumerate(zip(*sides, strict=True)):
             own = slice(rows.indptr[r], rows.indptr[r + 1])
             terms, values = rows.indices[own].tolist(), rows.data[own]
-            if bottom == top:
-                equations.append(polynomial(terms, values, -bottom))
+            if least == most:
+                equations.append(constraint(terms, values, -least))
                 continue
-            for sign, side in ((1, bottom), (-1, top)):
+            for sign, side in ((1, least), (-1, most)):
                 if sign * side > -np.inf:
-                    inequalities.append(polynomial(terms, sign * values, -sign * side))
-        return UnitProgram(unit, polynomial(range(len(cost)), cost, 0.0), inequalities, equations)
+                    inequalities.append(constraint(terms, sign * values, -sign * side))
+        objective = polynomial(range(len(cost)), cost, 0.0)
+        return UnitProgram(unit, objective, inequalities, equations)
+
+
+def _over_one_denominator(values: Iterable[float]) -> tuple[list[int], int]:
+    """Numerators, and the power of two that they share."""
+    ratios = [float(value).as_integer_ratio() for value in values]
+    common = max((denominator for _, denominator in ratios), default=1)
+    return [numerator * (common // denominator) for numerator, denominator in ratios], common
+
+
+def _quotient(numerator: float, denominator: int) -> float:
+    try:
+        return numerator / denominator
+    except OverflowError:
+        return math.inf if numerator > 0 else -math.inf
+
+
+def norm(polynomial: Polynomial) -> float:
+    """The sum of its absolute coefficients, which no value on the unit box exceeds."""
+    return sum(map(abs, polynomial.values()))
+
+
+def plus(polynomial: Polynomial, constant: float) -> Polynomial:
+    return {**polynomial, (): polynomial.get((), 0.0) + constant}
 
 
 def degree(polynomial: Polynomial) -> int:

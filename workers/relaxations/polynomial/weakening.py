@@ -16,7 +16,16 @@ from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
 from workers.relaxations.polynomial.estimators import Estimators, best_possible, one_degree_lower
-from workers.relaxations.polynomial.unit import Monomial, Polynomial, UnitProgram, degree, linearise
+from workers.relaxations.polynomial.unit import (
+    Monomial,
+    Polynomial,
+    UnitProgram,
+    degree,
+    linearise,
+    norm,
+    plus,
+)
+from workers.tolerances import ROUNDING
 
 MAX_DEGREE = 7  # a monomial of degree k has 2^k estimators of up to 2^k terms
 MAX_HULL_DEGREE = 4  # higher monomials are lowered one degree at a time, recursively
@@ -32,8 +41,8 @@ def products_of_degree(
     A single constraint of this degree or more is multiplied by one bound factor.
     """
     box = program.box
-    negated = [box.times({(): -1.0}, equation) for equation in program.equations]
-    rows = [p for p in (*program.inequalities, *program.equations, *negated) if degree(p)]
+    rows = [row.loosened() for row in (*program.inequalities, *program.equations)]
+    rows = [p for p in (*rows, *(row.loosened(-1) for row in program.equations)) if degree(p)]
     choices = itertools.chain.from_iterable(
         itertools.combinations_with_replacement(rows, count)
         for count in range(least_rows, total + 1)
@@ -48,12 +57,13 @@ def products_of_degree(
     for _, _, terms, order, chosen in sorted(groups, key=lambda group: group[:2]):
         if terms > budget:
             continue
-        product = box.product(chosen)
+        product, size = box.product(chosen), math.prod(map(norm, chosen))
         for factor in box.bound_factors(order):
             budget -= terms * len(factor)
             if budget < 0:
                 return
-            yield box.times(factor, product)
+            # Without the allowance, a product that cancels would be scaled up from its rounding.
+            yield plus(box.times(factor, product), ROUNDING * size * norm(factor))
 
 
 class Weakening:
