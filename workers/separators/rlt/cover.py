@@ -34,11 +34,12 @@ MAX_VARIABLES = 1500  # of the moment matrix; larger rows get linear covers alon
 class Covers(Separator):
     def __init__(self, form: StandardForm) -> None:
         super().__init__(form)
-        # A row of equal weights that fill it exactly is its own cover inequality.
+        # A row of equal weights that fill it, up to rounding, is its own cover inequality.
         self.rows = [
             row
             for row in knapsacks(form, form.binary)
-            if row.capacity >= 0 and (np.ptp(row.weights) or row.capacity % row.weights[0])
+            if row.capacity >= 0
+            and (np.ptp(row.weights) or row.capacity % row.weights[0] > 1e-9 * row.weights[0])
         ]
         self.room = MAX_WORK // max(1, sum(len(row.weights) for row in self.rows))
 

@@ -64,7 +64,9 @@ def knapsacks(form: StandardForm, allowed: Bools) -> list[Knapsack]:
             lightest = np.where(alpha > 0, form.lower[variables], form.upper[variables])
             if kept.sum() < 2 or not np.isfinite(beta) or not np.isfinite(lightest).all():
                 continue
-            capacity = float(beta - alpha @ lightest)
+            # The terms may cancel, and leave their rounding error in a small capacity.
+            error = ROUNDING * (abs(beta) + np.abs(alpha) @ np.abs(lightest))
+            capacity = float(beta - alpha @ lightest + error)
             weights = np.abs(alpha[kept]) * width[kept]
             if weights.sum() > capacity:
                 slope = np.sign(alpha[kept]) / width[kept]

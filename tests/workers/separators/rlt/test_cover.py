@@ -1,4 +1,5 @@
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from tests.zero_one import (
 from workers.loop.solo import SoloContext
 from workers.plugins import RelaxedPoint
 from workers.separators.rlt.cover import Covers
+from workers.separators.rlt.literals import knapsacks
 
 
 def test_a_heavy_item_is_lifted_twice():
@@ -44,3 +46,19 @@ def test_cuts_hold_at_every_feasible_point():
         products = np.bincount(cuts.row_of_term, cuts.first > 0, len(cuts)) > 0
         linear, quadratic = linear + (~products).sum(), quadratic + products.sum()
     assert linear > 5 and quadratic > 50
+
+
+def test_a_capacity_that_is_left_of_large_terms_is_never_too_small():
+    """2 a + 3 b + 4 c + 0.1 y <= side, where the least y leaves about 5."""
+    for least in range(10**13, 10**13 + 20):
+        form = binary_form(np.zeros((4, 4)), np.zeros(4))
+        form = replace(form, lower=np.array([0.0, 0, 0, least]), upper=np.array([1.0, 1, 1, 2e13]))
+        side = 0.1 * least + 5
+        form = form.with_rows(np.array([[2, 3, 4, 0.1]]), [-np.inf], [side])
+        (row,) = knapsacks(form, form.binary)
+        assert row.capacity >= Fraction(side) - Fraction(0.1) * least
+
+
+def test_a_cardinality_row_is_its_own_cover():
+    form = binary_form(np.zeros((4, 4)), np.zeros(4))
+    assert not Covers(form.with_rows(np.ones((1, 4)), [2], [2])).applies()
