@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -40,3 +41,12 @@ def test_rows_and_infinite_bounds_are_refused_by_name():
         bqp_bound(form.with_rows(np.ones((1, 2)), [0], [1]), SoloContext())
     with pytest.raises(ValueError, match="price is unbounded"):
         bqp_bound(replace(form, upper=np.array([1, np.inf]), names=("a", "price")), SoloContext())
+
+
+@pytest.mark.parametrize("start", [0.1, 0.3, 0.7])
+def test_a_box_far_from_the_origin_loses_nothing(start):
+    """(x - c)(y - c) is least at the lower corner."""
+    c = 2.0**27
+    form = StandardForm.from_objective(1 - np.eye(2), [-c, -c], [c + start] * 2, [c + 1] * 2)
+    least = (Fraction(c + start) - Fraction(c)) ** 2
+    assert least - 2e-6 <= bqp_bound(replace(form, constant=c * c), SoloContext()) <= least
