@@ -241,6 +241,7 @@ class SdpRelaxation:
         self._constant = form.objective(middle)
         largest = form.lift(np.maximum(abs(self.lower), abs(self.upper)))
         self._rounding = ROUNDING * float(np.abs(form.cost) @ largest)
+        self._rounding += 1e-15 * abs(form.constant)  # it takes part in a few additions only
         self._scale = float(np.linalg.norm(cost)) / len(cost) or 1.0
 
     def _face_of_equations(self) -> Floats | None:
@@ -282,7 +283,10 @@ class SdpRelaxation:
 
     def _dual_value(self) -> float:
         multipliers, diagonal = self._signed()
-        return self._constant - float(multipliers @ self._rows.rhs + diagonal.sum())
+        # Multipliers may grow and cancel, here and in the slack, whose error counts `size` times.
+        terms = multipliers @ (np.abs(self._rows.rhs) + len(diagonal)) + np.abs(diagonal).sum()
+        paid = multipliers @ self._rows.rhs + diagonal.sum() + ROUNDING * terms
+        return self._constant - float(paid)
 
     def _rescale(self, factor: float) -> None:
         factor = (

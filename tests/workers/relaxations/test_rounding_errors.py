@@ -1,5 +1,8 @@
 """Rounding errors in a model's data must not grow into a wrong bound."""
 
+from dataclasses import replace
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -43,3 +46,9 @@ def test_a_small_cost_on_an_unbounded_variable_is_not_lost_beside_a_large_multip
     lp.load(form.lower, form.upper, None)
     lp.solve(SoloContext())
     assert lp.bound == -np.inf
+
+
+@pytest.mark.parametrize("least", [0.7, 1.2, 2.9, 3.1])
+def test_a_large_constant_does_not_round_the_sdp_bound_up(least):
+    form = StandardForm.from_objective(np.zeros((1, 1)), [1.0], [least], [least + 0.1])
+    assert sdp_bound(replace(form, constant=2.0**53)) <= 2**53 + Fraction(least)
