@@ -54,7 +54,7 @@ class Reliability:
         if violated is not None:
             return violated
         violation, priced = self._violations.of(z, duals, *box)
-        splittable = can_split(*box)
+        splittable = can_split(*box, self._form.integer)
         violation, priced = violation * splittable, priced * splittable
         if violation.max() > 1e-10:
             share = violation / violation.max() * 0.3 + priced / max(priced.max(), 1e-12)
@@ -70,7 +70,7 @@ class Reliability:
         if len(variables):
             return self.on(box, int(variables[amounts.min(axis=1).argmax()]), x, spatial=False)
         form, width = self._form, box[1] - box[0]
-        wanted = can_split(*box) & (form.in_product | form.integer)
+        wanted = can_split(*box, form.integer) & (form.in_product | form.integer)
         violated = self._sos(box, x, 0.0 if wanted.any() else -1.0)
         if violated is not None or not wanted.any():
             return violated

@@ -6,23 +6,25 @@ import math
 
 import numpy as np
 
-from cutpool.arrays import Floats
+from cutpool.arrays import Bools, Floats
 from workers.form import Sos
 from workers.tolerances import MIN_WIDTH
 
 Box = tuple[Floats, Floats]
 
 FARTHEST = 1e9  # an unbounded interval that starts beyond this is not split again
+LAST_INTEGER = 2.0**53  # beyond it, floats skip whole numbers
 TOWARDS_MIDDLE = 0.4
 LEAST_SHARE = 0.15
 
 
-def can_split(lower: Floats, upper: Floats) -> np.ndarray:
+def can_split(lower: Floats, upper: Floats, integer: Bools | bool = False) -> np.ndarray:
     nearest = np.abs(np.clip(0.0, lower, upper))
     width = upper - lower
-    return (width > MIN_WIDTH * np.maximum(1, nearest)) & (
+    wide = (width > MIN_WIDTH * np.maximum(1, nearest)) & (
         np.isfinite(width) | (nearest < FARTHEST)
     )
+    return wide | (integer & (width >= 1) & (np.maximum(-lower, upper) <= LAST_INTEGER))
 
 
 def split_point(low: float, high: float, value: float) -> float:

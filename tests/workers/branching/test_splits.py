@@ -49,3 +49,12 @@ def test_an_integer_split_parts_the_integers(point):
     box, values = (np.array([-2.0]), np.array([3.0])), np.arange(-2.0, 4)[:, None]
     below, above = (holds(child, values) for child in split(box, 0, point, True, False))
     assert below.any() and above.any() and (below != above).all()
+
+
+@pytest.mark.parametrize("low", [2e9, -3e12, 2.0**53 - 1])
+def test_two_integers_can_be_parted_however_far_out(low):
+    box, integer = (np.array([low]), np.array([low + 1])), np.array([True])
+    assert can_split(*box, integer).all() and not can_split(*box).any()
+    assert not can_split(box[0], box[0], integer).any()
+    below, above = split(box, 0, split_point(low, low + 1, low), True, False)
+    assert (below[1][0], above[0][0]) == (low, low + 1)

@@ -126,7 +126,8 @@ class SdpExpander:
             return parts
         score = np.zeros(form.n)
         score[free] = self._sdp.rank_one_errors() + 1e-300
-        score *= np.where(state.two_valued(*box), 1.0, CONTINUOUS_WEIGHT) * can_split(*box)
+        score *= np.where(state.two_valued(*box), 1.0, CONTINUOUS_WEIGHT)
+        score *= can_split(*box, form.integer)
         score *= form.in_product | form.integer
         j = int(score.argmax())
         if not score[j] > 0:
