@@ -1,4 +1,7 @@
-"""Content hashes of cuts. A collision can only lose a cut, never admit a wrong one."""
+"""Content hashes of cuts. A collision can only lose a cut, never admit a wrong one.
+
+Keys are stored with their cuts and never checked, so a file from another hash costs only repeats.
+"""
 
 import numpy as np
 
@@ -27,7 +30,7 @@ def _hash_rows(
 
 @kernel
 def _mix(place: np.int64, value: float) -> np.uint64:
-    bits = np.uint64(np.float32(value + 0.0).view(np.uint32))
+    bits = np.float64(value + 0.0).view(np.uint64)  # every bit: on a far box the last ones count
     mixed = np.uint64(place) * np.uint64(0x9E3779B97F4A7C15) + bits
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

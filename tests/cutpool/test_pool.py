@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from cutpool.batches import to_batch
 from cutpool.cuts import Cuts, Family, Scope
 from cutpool.files import batch_from_bytes, batch_to_bytes
 from cutpool.pool import CutPool
@@ -55,3 +56,15 @@ def test_unused_cuts_age_out_under_the_cap_and_used_ones_stay():
         pool.publish(caps([2.0 + k]))
         assert pool.nbytes <= 2000
     assert len(pool) < 50 and pool.publish(caps([2.0])) == 1
+
+
+def test_cuts_that_differ_only_beyond_single_precision_are_both_kept():
+    assert CutPool().publish(caps([1e8 + 3, 1e8])) == 2
+    rows = [({(0, 1): 1.0, (0, 2): -slope}, 0.0) for slope in (1, 1 + 1e-9)]
+    assert CutPool().publish(Cuts.from_rows(rows, Family.MIR, Scope.GLOBAL)) == 2
+
+
+def test_a_batch_keyed_by_another_hash_is_still_used():
+    pool = CutPool()
+    pool.absorb(batch_from_bytes(batch_to_bytes(to_batch(caps([0.2]), np.array([7], np.uint64)))))
+    assert pool.violated(UNIT, at(1, 1), 5, 1e-6)[0].rhs.tolist() == [0.2]
