@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -104,10 +105,12 @@ def _corner(
     origin = np.where(row < 0, form.upper, form.lower)
     if not (row[free].all() and np.isfinite(origin).all() and np.isfinite(high)):
         return None
-    least = float(row @ origin)
+    # Exact, since the terms may be far larger than the room that they leave.
+    terms = np.column_stack([row, origin])[(row != 0) & (origin != 0)].tolist()
+    least = sum(Fraction(weight) * Fraction(value) for weight, value in terms)
     if not least < high or least < low < high or low > high:
         return None
-    step = (high - least) / row[free]
+    step = float(Fraction(high) - least) / row[free]
     if (abs(step) > (form.upper - form.lower)[free] * (1 + 8 * form.n * UNIT)).any():
         return None
     return origin, step, low < high

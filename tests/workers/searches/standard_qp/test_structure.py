@@ -1,4 +1,5 @@
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -49,3 +50,15 @@ def test_other_feasible_sets_are_not_taken_for_a_simplex(change):
 def test_a_second_row_is_not_ignored():
     form = simplex_form(np.eye(3)).with_rows(np.array([[1.0, -1, 0]]), np.zeros(1), np.zeros(1))
     assert find_standard_qp(form) is None
+
+
+def test_a_simplex_that_is_left_of_large_terms_has_its_exact_size():
+    """min -x with x + y + 0.1 z = side, where the least z leaves about 1."""
+    for least in range(10**13, 10**13 + 10):
+        side = 0.1 * least + 1
+        form = StandardForm.from_objective(
+            np.zeros((3, 3)), [-1.0, 0, 0], [0, 0, least], np.full(3, np.inf)
+        )
+        qp = find_standard_qp(form.with_rows(np.array([[1, 1, 0.1]]), [side], [side]))
+        optimum = Fraction(0.1) * least - Fraction(side)
+        assert optimum - 1e-12 <= qp.least_entry + qp.offset - qp.allowance <= optimum
