@@ -36,6 +36,8 @@ def penalised_qubo(form: StandardForm) -> Penalised | None:
     linear = form.cost[:n] + couplings.diagonal() / 2
     np.fill_diagonal(couplings, 0.0)
     flipped = linear + couplings.sum(axis=1) / 2 < 0  # 1 is better at the centre of the box
+    # Not the form's own sum, where a square may cancel its linear term and leave their rounding.
+    base = form.constant + float((linear + couplings @ flipped / 2) @ flipped)
     signs = 1 - 2.0 * flipped
     linear = signs * (linear + couplings @ flipped)
     couplings *= np.outer(signs, signs)
@@ -43,7 +45,7 @@ def penalised_qubo(form: StandardForm) -> Penalised | None:
     share = float(((couplings > 0) & (couplings + least_slope >= 0)).sum()) / (n * (n - 1))
     if share < LEAST_SHARE or _log_sets(n, share) > math.log(MOST_SETS):
         return None
-    return Penalised(form.objective(1.0 * flipped), linear, couplings, flipped, share)
+    return Penalised(base, linear, couplings, flipped, share)
 
 
 def _log_sets(n: int, share: float) -> float:
