@@ -22,6 +22,13 @@ SENSES = ("minimize", "maximize")
 _MEGABYTES = {"k": 2.0**-10, "m": 1.0, "g": 2.0**10, "t": 2.0**20}
 
 
+class _Unset(float):
+    """The default `abs_gap`. As a number it is the most that the default can be."""
+
+
+_UNSET_GAP = _Unset(Gap.absolute)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """Settings for `solve`, which also takes each of them as a keyword."""
@@ -29,7 +36,7 @@ class Options:
     time_limit: float = math.inf  # seconds, reading and presolve included
     node_limit: float = math.inf
     gap: float = 1e-4  # optimal means |objective - bound| <= max(abs_gap, gap * |objective|)
-    abs_gap: float = 1e-6
+    abs_gap: float = _UNSET_GAP  # unless given, it shrinks with the scale of a model's objective
     workers: int | None = None  # None: every core; 1 never starts Ray
     address: str | None = None  # of a running Ray cluster, or "auto"
     seed: int = 0
@@ -62,7 +69,11 @@ class Options:
 
     @property
     def tolerance(self) -> Gap:
-        return Gap(self.gap, self.abs_gap)
+        return Gap(self.gap, float(self.abs_gap))
+
+    @property
+    def given_abs_gap(self) -> float | None:
+        return None if isinstance(self.abs_gap, _Unset) else self.abs_gap
 
     @property
     def has_plugins(self) -> bool:
@@ -103,6 +114,10 @@ def _tolerance(name: str, value: Any) -> float:
     if not (_is_number(value) and 0 <= value < math.inf):
         raise _refusal(name, "a finite number, zero or more", value)
     return float(value)
+
+
+def _abs_gap(name: str, value: Any) -> float:
+    return _UNSET_GAP if value is None or isinstance(value, _Unset) else _tolerance(name, value)
 
 
 def _whole(name: str, value: Any, least: int = 0) -> int:
@@ -184,7 +199,7 @@ _RULES: dict[str, _Rule] = {
     "time_limit": _limit,
     "node_limit": _node_limit,
     "gap": _tolerance,
-    "abs_gap": _tolerance,
+    "abs_gap": _abs_gap,
     "workers": _optional(lambda name, value: _whole(name, value, least=1)),
     "address": _optional(_text),
     "seed": _whole,

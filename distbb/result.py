@@ -53,6 +53,7 @@ class Result:
     objective: float | None = None  # None without a feasible point
     bound: float  # no point is better; infinite when nothing is proved, or nothing is feasible
     x: Any = None  # an array in the model's order; for your own search, what it reported
+    violation: float | None = None  # of a model's point, as `check` gives it
     names: tuple[str, ...] | None = None
     maximize: bool = False
     nodes: int = 0
@@ -98,7 +99,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain values, with None for what does not exist."""
         keys = ("status", "objective", "bound", "gap", "solution", "nodes", "seconds", "workers")
-        plain = {key: getattr(self, key) for key in (*keys, "method")}
+        plain = {key: getattr(self, key) for key in (*keys, "method", "violation")}
         plain["sense"] = "maximize" if self.maximize else "minimize"
         plain["message"] = self.message or None
         plain["statistics"] = dict(sorted(self.statistics.items()))
@@ -127,6 +128,7 @@ class Result:
             ("objective", number(self.objective)),
             ("bound", number(self.bound)),
             ("gap", percent(self.gap)),
+            ("violation", f"{self.violation:.3g}" if self.violation else ""),
             ("nodes", f"{self.nodes:,}"),
             ("seconds", f"{self.seconds:.2f}"),
             ("workers", str(self.workers)),

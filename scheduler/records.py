@@ -76,6 +76,7 @@ class Outcome:
     history: tuple[Progress, ...] = ()
     workers: tuple[WorkerSummary, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
+    claimed: float = -math.inf  # the highest bound held at any time; `bound` never passes `best`
 
     @property
     def active_workers(self) -> int:

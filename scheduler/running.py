@@ -29,10 +29,12 @@ def run(
     *,
     problem: Any = None,
     resumed: Checkpoint | None = None,
+    replaced: Checkpoint | None = None,
 ) -> Outcome:
     """Search until there is a proof, a limit or a signal.
 
     `problem` is stored in every checkpoint, for whoever resumes it to rebuild the search from.
+    `replaced` is that of a finished search, whose place in the directory this one takes.
     """
     setup = Setup(
         search, settings.gap, settings.seed, settings.deterministic, settings.memory_limit
@@ -46,7 +48,7 @@ def run(
         if settings.checkpoint is not None:
             from scheduler.checkpoints.saving import Saver
 
-            saver = Saver(search, settings, problem, resumed)
+            saver = Saver(search, settings, problem, resumed or replaced)
         driver = Driver(coordinator, setup, local_workers(settings), observer, saver)
         stack.enter_context(driver.interrupts)
         if saver is not None:
@@ -93,6 +95,7 @@ def _outcome(coordinator: Coordinator, driver: Driver) -> Outcome:
         history=history,
         workers=tuple(coordinator.accounts.seats),
         statistics=statistics,
+        claimed=max(coordinator.ledger.claimed, last.bound),
     )
 
 

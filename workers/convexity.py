@@ -9,12 +9,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from cutpool.arrays import Bools, Floats, Ints
+from workers.exact import EPSILON
 from workers.form import StandardForm
 
 LARGEST = 600  # variables in one eigendecomposition
 MOST_SIDES = 2000  # that are examined
-UNIT = float(np.finfo(float).eps)
-ENTRY_ERROR = 64 * UNIT  # relative, of an entry that is a sum of thousands of products
+ENTRY_ERROR = 64 * EPSILON  # relative, of an entry that is a sum of thousands of products
 _DOUBTFUL = 1e-10  # an eigenvalue this small, beside the largest, is computed a second time
 _MOST_SWEEPS = 30  # of the balancing; each about halves the logarithm of what is left
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -14,14 +15,15 @@ from cutpool.arrays import Bools, Floats, Ints
 from cutpool.cuts import Cuts, Family, Scope
 from workers.form import StandardForm
 from workers.protocol import Context, Solution
-from workers.tolerances import MIN_WIDTH
+from workers.tolerances import MIN_WIDTH, MOST_OWED, contradicts
 
 if TYPE_CHECKING:
     from workers.relaxations.simplex import Simplex
 
 # Checks a point of the standard form against the model as the user gave it, and returns its
-# minimised objective, or None when it is infeasible.
+# objective in the form's terms, or None when it is infeasible.
 Verifier = Callable[[Floats], float | None]
+CONTRADICTED = "a checked point beats a bound that was computed for it, so that bound is void"
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +154,14 @@ class Incumbents:
         """Whether x, as it stands, is feasible here and in the user's model."""
         return self.form.is_feasible(x) and (self._verify is None or self._verify(x) is not None)
 
+    def contradict(self, bound: float, context: Context) -> bool:
+        """Whether the best point voids this bound, which is for a box that holds it."""
+        best = context.best
+        if best is None or not -math.inf < best.objective < bound:
+            return False
+        violation = self.form.violation(best.x)
+        return contradicts(best.objective, bound, violation, self.form.largest_cost)
+
     def offer(self, x: Floats, context: Context) -> bool:
         """Round and clip x, and submit it if it is feasible and better. True when it was."""
         form = self.form
@@ -160,6 +170,9 @@ class Incumbents:
             return False
         objective: float | None = form.objective(x)
         if objective is None or not objective < context.incumbent or not form.is_feasible(x):
+            return False
+        size = abs(objective - form.constant) + form.largest_cost
+        if form.m and form.owed_to_tolerance(x) > MOST_OWED * size:
             return False
         if self._verify is not None:
             objective = self._verify(x)

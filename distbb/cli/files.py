@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import click
 
 from distbb.cli import flags
 from distbb.cli.output import print_json, refuse_unwritable, write_model
+from distbb.errors import InputError
 from distbb.options import Options
 from distbb.text import number, printable
+from workers.tolerances import FEASIBILITY
 
 
 @click.command()
 @click.argument("file")
 @click.argument("solution")
 @flags.model
+@click.option("--tolerance", type=float, metavar="T", default=FEASIBILITY, help="Default: 1e-6.")
 @flags.as_json
-def check(file: str, solution: str, as_json: bool, **settings: Any) -> int:
+def check(file: str, solution: str, tolerance: float, as_json: bool, **settings: Any) -> int:
     """Check the point in SOLUTION against FILE; exit 1 if it is infeasible."""
     import numpy as np
 
@@ -25,10 +29,12 @@ def check(file: str, solution: str, as_json: bool, **settings: Any) -> int:
     from distbb.program.checking import check_point
     from distbb.solving.loading import load
 
+    if not 0 <= tolerance < math.inf:
+        raise InputError(f"--tolerance must be a finite number, zero or more, not {tolerance}")
     program = load(file, Options(**flags.given(settings)))
     point = read_solution(solution, program)
     unset = np.isnan(point)  # most solvers list the nonzero values alone
-    found = check_point(program, np.where(unset, 0.0, point))
+    found = check_point(program, np.where(unset, 0.0, point), tolerance)
     if as_json:
         print_json(
             {

@@ -70,7 +70,12 @@ class _Outputs:
 @flags.model
 @flags.limits
 @click.option("--gap", type=float, metavar="G", help="Relative gap to prove. Default: 1e-4.")
-@click.option("--abs-gap", type=float, metavar="G", help="Absolute gap to prove. Default: 1e-6.")
+@click.option(
+    "--abs-gap",
+    type=float,
+    metavar="G",
+    help="Absolute gap to prove. Default: 1e-6, or less for a small objective.",
+)
 @click.option("--method", metavar="M", help=f"{', '.join(METHODS)}. Default: auto.")
 @flags.cuts
 @flags.seed

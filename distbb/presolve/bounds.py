@@ -2,47 +2,56 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from cutpool.arrays import Floats
-from distbb.presolve.intervals import allowance, entry_rows, finite_size, in_sos, scaled_range
-from distbb.presolve.steps import Infeasible, Reduced
-from workers.form import StandardForm
-from workers.tolerances import FEASIBILITY, ROUNDING
+from distbb import deadline
+from distbb.presolve.intervals import finite_size, in_sos, scaled_range
+from distbb.presolve.magnitudes import CREDIBLE
+from distbb.presolve.steps import CrossedBounds, Infeasible, Reduced
+from workers.form import StandardForm, entry_rows
+from workers.relaxations.highs import LinearSolver, Status
+from workers.relaxations.lagrangian import Polyhedron
+from workers.tolerances import FEASIBILITY, LARGEST_BOUND, ROUNDING, SUM_ERROR
 
 WORTHWHILE = 1e-3  # the share of its width by which an implied bound must shrink an interval
-LARGEST_IMPLIED = 1e12  # a larger implied bound harms the relaxation more than it helps
+MOST_LP_WORK = 100_000  # variables times nonzeros, for bounds by optimisation
 
 
-def with_bounds(form: StandardForm, lower: Floats, upper: Floats) -> StandardForm:
-    """The form inside these bounds too. Ends that cross within the tolerance meet."""
+def with_bounds(
+    form: StandardForm, lower: Floats, upper: Floats, margin: Floats | float = 0.0
+) -> StandardForm:
+    """The form inside these bounds too. Ends that cross by at most the margin and rounding meet."""
     lower, upper = np.maximum(lower, form.lower), np.minimum(upper, form.upper)
     lower = np.where(form.integer, np.ceil(lower - FEASIBILITY) + 0.0, lower)
     upper = np.where(form.integer, np.floor(upper + FEASIBILITY), upper)
-    empty = lower > upper + np.where(form.integer, 0, allowance(upper))
+    rounding = SUM_ERROR * finite_size(upper)
+    empty = lower > upper + np.where(form.integer, 0, margin + rounding)
     empty |= (lower == np.inf) | (upper == -np.inf)
     if empty.any():
         j = int(empty.argmax())
-        raise Infeasible(
-            f"{form.name(j)} must be at least {lower[j]:.10g} and at most {upper[j]:.10g}"
-        )
-    met = np.flatnonzero(upper - lower <= ROUNDING * finite_size(upper) * ~form.integer)
-    crossed = met[~form.integer[met]]
+        raise CrossedBounds(form, j, float(lower[j]), float(upper[j]))
+    crossed = np.flatnonzero(lower > upper)
     middle = (lower[crossed] + upper[crossed]) / 2
     lower[crossed] = upper[crossed] = np.clip(middle, form.lower[crossed], form.upper[crossed])
     return replace(form, lower=lower, upper=upper)
 
 
-def solve_for(weight: Any, lower: Any, upper: Any, integer: Any) -> tuple[Floats, Floats]:
+def solve_for(
+    weight: Any, lower: Any, upper: Any, integer: Any, margin: Any
+) -> tuple[Floats, Floats]:
     """Bounds on x from lower <= weight * x <= upper, for numbers or arrays.
 
-    An integer is rounded in the units of the row: 1e9 x >= 1 excludes x = 0.
+    An integer is rounded by the margin of the row: 1e9 x >= 1 excludes x = 0.
     """
     least, most = np.sort(np.array([lower, upper]) / weight, axis=0)
-    slack = FEASIBILITY / np.maximum(1, np.abs(weight))
+    slack = margin / np.abs(weight)
     return (
         np.where(integer, np.ceil(least - ROUNDING * finite_size(least) - slack), least),
         np.where(integer, np.floor(most + ROUNDING * finite_size(most) + slack), most),
@@ -50,12 +59,16 @@ def solve_for(weight: Any, lower: Any, upper: Any, integer: Any) -> tuple[Floats
 
 
 def round_bounds(form: StandardForm) -> Reduced:
-    return with_bounds(form, form.lower, form.upper), None
+    return with_bounds(form, form.lower, form.upper, FEASIBILITY), None
 
 
 def imply_bounds(form: StandardForm) -> Reduced:
-    """Bounds by interval propagation. A plain MILP is left to the presolve of HiGHS."""
-    if not form.m or not (len(form.pairs) or form.sos):
+    """A plain MILP is left to the presolve of HiGHS."""
+    return propagate_bounds(form) if len(form.pairs) or form.sos else None
+
+
+def propagate_bounds(form: StandardForm) -> Reduced:
+    if not form.m:
         return None
     from workers.tightening.propagation import Propagator
 
@@ -65,12 +78,47 @@ def imply_bounds(form: StandardForm) -> Reduced:
     lower, upper = box
     least_gain = WORTHWHILE * finite_size(form.upper - form.lower) + FEASIBILITY
     least_gain = np.where(form.integer, 0.5, least_gain)
-    raised = (lower > form.lower + least_gain) & (np.abs(lower) < LARGEST_IMPLIED)
-    lowered = (upper < form.upper - least_gain) & (np.abs(upper) < LARGEST_IMPLIED)
+    raised = (lower > form.lower + least_gain) & (np.abs(lower) < LARGEST_BOUND)
+    lowered = (upper < form.upper - least_gain) & (np.abs(upper) < LARGEST_BOUND)
     if not (raised.any() or lowered.any()):
         return None
     lower, upper = np.where(raised, lower, -np.inf), np.where(lowered, upper, np.inf)
-    return with_bounds(form, lower, upper), None
+    form = with_bounds(form, lower, upper)
+    # Propagation rounds outward, which leaves a fixed variable a sliver.
+    sliver = np.flatnonzero(form.upper - form.lower <= 4 * ROUNDING * finite_size(form.upper))
+    sliver = sliver[(raised | lowered)[sliver] & ~form.integer[sliver]]
+    lower, upper = form.lower.copy(), form.upper.copy()
+    middle = np.where(lowered[sliver], (lower[sliver] + upper[sliver]) / 2, upper[sliver])
+    lower[sliver] = upper[sliver] = np.where(raised[sliver], middle, lower[sliver])
+    return replace(form, lower=lower, upper=upper), None
+
+
+def optimise_bounds(form: StandardForm) -> Reduced:
+    """Bounds from LPs over the linear rows, for a few variables whose place is still unknown."""
+    wide = np.flatnonzero((form.upper - form.lower > CREDIBLE) & form.in_constraint)
+    linear = np.flatnonzero(~form.is_quadratic_row)
+    rows = sparse.csr_array(form.rows[linear][:, : form.n])
+    if len(linear) < 2 or not 0 < len(wide) * (rows.nnz + 500) <= MOST_LP_WORK:
+        return None
+    sides = form.row_lower[linear], form.row_upper[linear]
+    # With half of the margins, so that rows which disagree by a hair cannot pinch the box.
+    sides = sides[0] - form.margin[linear] / 2, sides[1] + form.margin[linear] / 2
+    body, solver = Polyhedron(form.lower, form.upper, rows, *sides), LinearSolver(presolve="off")
+    ends = np.array([form.lower, -form.upper])
+    for j, end in itertools.product(wide, (0, 1)):
+        deadline.check()
+        cost = np.zeros(form.n)
+        cost[j] = 1 - 2 * end
+        solver.load(cost, (form.lower, form.upper), rows, sides, keep_basis=True)
+        if solver.solve(math.inf) is Status.OPTIMAL:
+            bound = body.proved(cost, solver.duals(), solver.point(), solver.highs)
+            ends[end, j] = max(ends[end, j], bound if bound > -LARGEST_BOUND else -np.inf)
+    useful = -ends.sum(axis=0) < (form.upper - form.lower) / 2
+    if not useful.any() or (ends.sum(axis=0) > 0).any():
+        return None
+    return with_bounds(
+        form, np.where(useful, ends[0], -np.inf), np.where(useful, -ends[1], np.inf)
+    ), None
 
 
 def fix_monotone(form: StandardForm) -> Reduced:

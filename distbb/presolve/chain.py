@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,23 +12,28 @@ from scipy import sparse
 from cutpool.arrays import Floats
 from distbb import deadline
 from distbb.errors import InputError
-from distbb.presolve import bounds, coefficients, persistency, rows, substitution
+from distbb.presolve import bounds, coefficients, persistency, rows, scaling, substitution
+from distbb.presolve.centring import centre_polynomial
 from distbb.presolve.complementarity import recognise_complementarity
 from distbb.presolve.cut_graph import reduce_cut_graph
 from distbb.presolve.defined import eliminate_defined
+from distbb.presolve.degenerate import linearise_degenerate
 from distbb.presolve.doubletons import aggregate_doubletons
+from distbb.presolve.intervals import finite_size
+from distbb.presolve.magnitudes import is_ordinary
 from distbb.presolve.quadratise import quadratise
 from distbb.presolve.semicontinuous import add_switches
 from distbb.presolve.sos import trim_sos
 from distbb.presolve.squares import split_into_squares
-from distbb.presolve.steps import Conversion, Infeasible, Reduction, Step
+from distbb.presolve.steps import Conversion, CrossedBounds, Infeasible, Reduced, Reduction, Step
 from distbb.program import Program
 from distbb.program.checking import check_point
 from workers import clock
-from workers.form import StandardForm
+from workers.form import StandardForm, excess, row_maxima
+from workers.tolerances import ROUNDING, allowance
 
 # These always run, once each, on the minimised program. They must leave it quadratic.
-CONVERSIONS: tuple[Conversion, ...] = (add_switches, quadratise)
+CONVERSIONS: tuple[Conversion, ...] = (add_switches, centre_polynomial, quadratise)
 
 # These are repeated until none applies.
 SIMPLIFICATIONS: tuple[Reduction, ...] = (
@@ -44,14 +50,18 @@ SIMPLIFICATIONS: tuple[Reduction, ...] = (
     bounds.fix_monotone,
 )
 
+# For a model in awkward units, these first find out where its variables really lie.
+LOCATING: tuple[Reduction, ...] = (bounds.propagate_bounds, bounds.optimise_bounds)
+
 # These run once each, with the simplifications after any that applies. Implied bounds come late,
-# because they hide that a variable is free.
+# because they hide that a variable is free; they also show its size, so scaling follows again.
 STAGES: tuple[Reduction, ...] = (
-    bounds.round_bounds,
     bounds.imply_bounds,
+    scaling.normalise,
+    linearise_degenerate,
     recognise_complementarity,
     coefficients.tighten_big_m,
-    coefficients.scale_rows,
+    scaling.scale_rows,
     persistency.fix_by_roof_duality,
     reduce_cut_graph,
     persistency.solve_small_components,
@@ -62,6 +72,7 @@ STAGES: tuple[Reduction, ...] = (
 LAST: tuple[Reduction, ...] = (split_into_squares,)
 
 MAX_ROUNDS = 25
+WIDENING = 0.9  # of each row's margin; the rest is for the rounding of a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +83,16 @@ class Presolved:
     form: StandardForm
     steps: tuple[Step, ...] = ()
     infeasible: str | None = None  # why no point is feasible, where presolve could tell
+    widened: bool = False  # whether the rows were widened by their tolerance
 
     @property
     def sign(self) -> float:
-        """The user's objective is this times the form's."""
         return -1.0 if self.program.maximize else 1.0
+
+    @property
+    def unit(self) -> float:
+        """The user's objective is the sign times this power of two times the form's."""
+        return math.prod(step.unit for step in self.steps if isinstance(step, scaling.Scaling))
 
     @property
     def is_settled(self) -> bool:
@@ -84,10 +100,13 @@ class Presolved:
         return bool(self.infeasible) or self.form.n == 0
 
     def restore(self, x: Floats) -> Floats:
-        x = np.array(x, float)
-        for step in reversed(self.steps):
-            x = step.undo(x)
-        return np.where(self.program.integer, np.round(x), x) + 0.0
+        program, x = self.program, _undone(self.steps, x)
+        # Bounds were rounded outward on the way here.
+        near = ~program.semicontinuous & (
+            excess(x, program.lower, program.upper) <= ROUNDING * abs(x)
+        )
+        x = np.where(near, np.clip(x, program.lower, program.upper), x)
+        return np.where(program.integer, np.round(x), x) + 0.0
 
     def reduce_point(self, x: Floats) -> Floats:
         x = np.array(x, float)
@@ -96,26 +115,69 @@ class Presolved:
         return x
 
     def verify(self, x: Floats) -> float | None:
-        """The minimised objective, if the restored point is feasible in the user's model."""
+        """The objective in the form's units, if the restored point passes the user's model."""
         check = check_point(self.program, self.restore(x))
-        return self.sign * check.objective if check.feasible else None
+        return self.sign * check.objective / self.unit if check.feasible else None
 
 
-def presolve(program: Program, time_limit: float = math.inf, reduce: bool = True) -> Presolved:
-    """Bring a program to standard form and, unless `reduce` is false, simplify it."""
+def presolve(
+    program: Program, time_limit: float = math.inf, reduce: bool = True, widen: bool = False
+) -> Presolved:
+    """Bring a program to standard form and, unless `reduce` is false, scale and simplify it.
+
+    With `widen`, the form also has the points that meet the rows only within their tolerance.
+    """
     began = clock.now()
-    converted = _convert(program)
+    converted = replace(_convert(program), widened=widen)
+    chain = _Chain(converted.form, list(converted.steps))
     try:
-        if not reduce:
-            form = converted.form
-            return replace(converted, form=bounds.with_bounds(form, form.lower, form.upper))
-        with deadline.within(began + time_limit - clock.now()):
-            reduced = _reduce(converted)
+        chain.run(bounds.round_bounds)
+        if reduce:
+            chain.run(scaling.normalise)
+        if widen:
+            chain.run(_widen_rows)
+        if reduce:
+            with deadline.within(began + time_limit - clock.now()):
+                chain.reduce(STAGES if is_ordinary(converted.form) else LOCATING + STAGES)
     except Infeasible as reason:
-        return replace(converted, infeasible=str(reason))
-    if reduced.form.n == 0 and reduced.verify(np.zeros(0)) is None:
-        return presolve(program, reduce=False)  # tolerances have added up: let the search decide
+        return replace(converted, infeasible=_in_users_units(reason, chain.steps, program))
+    reduced = replace(converted, form=chain.form, steps=tuple(chain.steps))
+    if reduce and reduced.form.n == 0 and reduced.verify(np.zeros(0)) is None:
+        # Tolerances have added up: let the search decide.
+        return presolve(program, time_limit=0.0, reduce=bool(time_limit), widen=widen)
     return reduced
+
+
+def can_widen(program: Program) -> bool:
+    """Whether a point might miss a row by less than its tolerance: not if all is whole."""
+    rows, sides = program.rows, finite_size(np.append(program.row_lower, program.row_upper))
+    integers = np.append(program.integer, True)[program.factors[rows.indices]].all()
+    return not integers or bool((rows.data % 1).any() or (sides % 1).any())
+
+
+def _widen_rows(form: StandardForm) -> Reduced:
+    by = WIDENING * form.margin
+    lower, upper = form.row_lower - by, form.row_upper + by
+    return replace(form, row_lower=lower, row_upper=upper, row_tolerance=form.tolerance - by), None
+
+
+def _undone(steps: Sequence[Step], x: Floats) -> Floats:
+    x = np.array(x, float)
+    for step in reversed(steps):
+        x = step.undo(x)
+    return x
+
+
+def _in_users_units(reason: Infeasible, steps: Sequence[Step], program: Program) -> str:
+    if not isinstance(reason, CrossedBounds):
+        return str(reason)
+    name, points = reason.form.name(reason.variable), np.zeros((2, reason.form.n))
+    if name not in program.names:
+        return str(reason)
+    points[:, reason.variable] = reason.ends
+    with np.errstate(invalid="ignore"):
+        lower, upper = (_undone(steps, x)[program.names.index(name)] for x in points)
+    return f"{name} must be at least {lower:.10g} and at most {upper:.10g}"
 
 
 def _convert(program: Program) -> Presolved:
@@ -126,10 +188,10 @@ def _convert(program: Program) -> Presolved:
         if (outcome := conversion(current)) is not None:
             current, step = outcome
             steps += [] if step is None else [step]
-    return Presolved(program, _standard_form(current), tuple(steps))
+    return Presolved(program, _standard_form(current, program), tuple(steps))
 
 
-def _standard_form(program: Program) -> StandardForm:
+def _standard_form(program: Program, given: Program) -> StandardForm:
     higher = (program.monomials[:, 2:] >= 0).any(axis=1)
     if higher.any():
         term = " * ".join(program.names[j] for j in program.monomials[higher.argmax()] if j >= 0)
@@ -137,6 +199,8 @@ def _standard_form(program: Program) -> StandardForm:
     matrix = sparse.csr_array(program.rows, dtype=float, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
+    largest = row_maxima(matrix)
+    largest[: given.m] = row_maxima(given.rows)  # conversions add their rows after the user's
     form = StandardForm(
         program.lower,
         program.upper,
@@ -149,32 +213,39 @@ def _standard_form(program: Program) -> StandardForm:
         program.row_upper,
         program.sos,
         program.names,
+        allowance(largest),
     )
     return substitution.drop_unused_pairs(form)
 
 
-def _reduce(start: Presolved) -> Presolved:
-    form, steps = start.form, list(start.steps)
+@dataclass(eq=False)
+class _Chain:
+    form: StandardForm
+    steps: list[Step]
 
-    def run(reduction: Reduction) -> bool:
-        nonlocal form
-        try:
-            if reduction is not bounds.round_bounds:  # the searches rely on that one
-                deadline.check()
-            outcome = reduction(form)
-        except deadline.Overdue:
+    def run(self, reduction: Reduction) -> bool:
+        if (outcome := reduction(self.form)) is None:
             return False
-        if outcome is None:
-            return False
-        form, step = outcome
-        steps.extend([] if step is None else [step])
+        self.form, step = outcome
+        self.steps += [] if step is None else [step]
         return True
 
-    for stage in STAGES:
-        if run(stage):
-            for _ in range(MAX_ROUNDS):
-                if not sum(run(reduction) for reduction in SIMPLIFICATIONS):
-                    break
-    for reduction in LAST:
-        run(reduction)
-    return replace(start, form=form, steps=tuple(steps))
+    def reduce(self, stages: Sequence[Reduction]) -> None:
+        self._simplify()
+        for stage in stages:
+            if self._run_in_time(stage):
+                self._simplify()
+        for reduction in LAST:
+            self._run_in_time(reduction)
+
+    def _simplify(self) -> None:
+        for _ in range(MAX_ROUNDS):
+            if not sum(self._run_in_time(reduction) for reduction in SIMPLIFICATIONS):
+                break
+
+    def _run_in_time(self, reduction: Reduction) -> bool:
+        try:
+            deadline.check()
+            return self.run(reduction)
+        except deadline.Overdue:
+            return False

@@ -7,21 +7,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cutpool.arrays import Bools, Floats
-from distbb.presolve.intervals import (
-    activity,
-    entry_rows,
-    integer_columns,
-    row_maxima,
-    row_sums,
-)
+from cutpool.arrays import Bools
+from distbb.presolve.intervals import activity, integer_columns, row_sums, subtraction_error
 from distbb.presolve.rows import impossible_row
 from distbb.presolve.steps import Reduced
-from workers.form import StandardForm
-from workers.tolerances import FEASIBILITY, ROUNDING
+from workers.exact import data_error
+from workers.form import StandardForm, entry_rows
+from workers.tolerances import ROUNDING
 
 EXACT = 2.0**50  # whole numbers up to here are added without error
-WELL_SCALED = (2.0**-4, 2.0**10)  # a row whose largest coefficient is in here is left alone
 
 
 def integral_rows(form: StandardForm) -> Bools:
@@ -41,8 +35,9 @@ def round_sides(form: StandardForm) -> Reduced:
     np.gcd.at(divisor, row[inside], form.rows.data[inside].astype(np.int64))
     step = np.maximum(divisor, 1)
     lower, upper = form.row_lower, form.row_upper
-    lower = np.where(integral, np.ceil((lower - FEASIBILITY) / step) * step + 0.0, lower)
-    upper = np.where(integral, np.floor((upper + FEASIBILITY) / step) * step, upper)
+    margin = form.margin + data_error(lower) + data_error(upper)
+    lower = np.where(integral, np.ceil((lower - margin) / step) * step + 0.0, lower)
+    upper = np.where(integral, np.floor((upper + margin) / step) * step, upper)
     if (integral & (lower > upper)).any():
         raise impossible_row(form, int((integral & (lower > upper)).argmax()))
     if (lower == form.row_lower).all() and (upper == form.row_upper).all():
@@ -64,39 +59,16 @@ def tighten_big_m(form: StandardForm) -> Reduced:
     row = entry_rows(rows)
     switch = np.append(form.binary, np.zeros(len(form.pairs), bool))[rows.indices]
     # A tiny excess would shrink the row until its tolerance let every point through.
-    suitable = (capped != floored) & (excess > 1e3 * FEASIBILITY)
+    suitable = (capped != floored) & (excess > 1e3 * form.margin)
     large = switch & suitable[row] & (np.abs(rows.data) > 1.001 * excess[row])
     if not large.any():
         return None
     data = np.where(large, np.copysign(excess[row], rows.data), rows.data)
     pushing = large & (sign[row] * rows.data > 0)
-    side = side - row_sums(rows, np.abs(rows.data) * pushing)
-    side += row_sums(rows, np.abs(data) * pushing)
+    removed = row_sums(rows, np.abs(rows.data) * pushing)
+    error = subtraction_error(side, removed) + row_sums(rows, data_error(rows.data) * pushing)
+    side = side - removed + row_sums(rows, np.abs(data) * pushing) + error * (removed > 0)
     lower = np.where(floored & ~capped, -side, form.row_lower)
     upper = np.where(capped & ~floored, side, form.row_upper)
-    return _with_entries(form, data, lower, upper), None
-
-
-def scale_rows(form: StandardForm) -> Reduced:
-    """Scale by powers of two, which is exact, and never so that a row's tolerance widens."""
-    if not form.m:
-        return None
-    largest = row_maxima(form.rows)
-    largest[largest == 0] = 1.0
-    power = -np.floor(np.log2(largest))
-    # The tolerance is relative to max(1, |side|), so a row may shrink until a side reaches 1.
-    nearest = np.minimum(np.abs(form.row_lower), np.abs(form.row_upper))
-    shrink = np.maximum(power, -np.floor(np.log2(np.maximum(nearest, 1))))
-    whole = row_sums(form.rows, form.rows.data != np.round(form.rows.data)) == 0
-    power = np.where(largest < WELL_SCALED[0], np.minimum(power, 40), 0)
-    power = np.where((largest > WELL_SCALED[1]) & ~whole, shrink, power)
-    if not power.any():
-        return None
-    factor = np.ldexp(1.0, power.astype(int))
-    data = form.rows.data * factor[entry_rows(form.rows)]
-    return _with_entries(form, data, form.row_lower * factor, form.row_upper * factor), None
-
-
-def _with_entries(form: StandardForm, data: Floats, lower: Floats, upper: Floats) -> StandardForm:
-    rows = sparse.csr_array((data, form.rows.indices, form.rows.indptr), form.rows.shape)
-    return replace(form, rows=rows, row_lower=lower, row_upper=upper)
+    rows = sparse.csr_array((data, rows.indices, rows.indptr), rows.shape)
+    return replace(form, rows=rows, row_lower=lower, row_upper=upper), None

@@ -16,10 +16,9 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
-from distbb.presolve.intervals import row_maxima
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import denoised
-from workers.form import StandardForm
+from workers.form import StandardForm, row_maxima
 
 MAX_PASSES = 30
 MAX_EDGES = 500_000  # elimination is a Python loop; larger graphs only lose their symmetry

@@ -10,15 +10,15 @@ from scipy import sparse
 from cutpool.arrays import Bools, Floats, Ints
 from distbb.presolve.intervals import (
     activity,
-    entry_rows,
     in_sos,
     integer_columns,
     row_sums,
     scaled_range,
+    subtraction_error,
 )
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import denoised, keep_rows, substitute
-from workers.form import StandardForm
+from workers.form import StandardForm, entry_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,8 @@ def eliminate_defined(form: StandardForm) -> Reduced:
         at_lower = (pressure > 0) & np.isfinite(lower) & (lower - span.most >= least)
         at_upper = (pressure < 0) & np.isfinite(upper) & (upper - span.least <= most)
     lower, upper = np.where(at_upper, upper, lower), np.where(at_lower, lower, upper)
-    new_lower, new_upper = lower - most, upper - least
+    new_lower = lower - most - subtraction_error(lower, most) * (most != 0)
+    new_upper = upper - least + subtraction_error(upper, least) * (least != 0)
     vanishes = (span.least >= new_lower) & (span.most <= new_upper)
     # A bounded variable stays in a linear row: nothing is gained, and sum x = 1 would be lost.
     chosen = ((lower == upper) | (pressure == 0)) & (vanishes | form.is_quadratic_row[row])

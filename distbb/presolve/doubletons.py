@@ -6,7 +6,7 @@ import numpy as np
 
 from distbb import deadline
 from distbb.presolve.bounds import solve_for, with_bounds
-from distbb.presolve.intervals import in_sos
+from distbb.presolve.intervals import in_sos, subtraction_error
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import keep_rows, substitute
 from workers.form import StandardForm
@@ -24,13 +24,16 @@ def aggregate_doubletons(form: StandardForm) -> Reduced:
     source, scale, shift = np.arange(form.n), np.ones(form.n), np.zeros(form.n)
     lower, upper = form.lower.copy(), form.upper.copy()
     pinned = in_sos(form)  # and, as the pass goes on, each variable that stands for another
-    kept = np.ones(form.m, bool)
+    kept, margin = np.ones(form.m, bool), np.full(form.n, np.inf)
+    # The hub of a star stays: else each round would move it, and the shifts' errors would add up.
+    hub = np.bincount(rows[doubles].indices, minlength=form.n) > 2
+    reasons_to_stay = np.column_stack([form.integer, hub, form.in_product])
     for row in doubles:
         deadline.check()
         entries = slice(rows.indptr[row], rows.indptr[row + 1])
         terms = sorted(
             zip(rows.indices[entries], rows.data[entries], strict=True),
-            key=lambda term: (form.integer[term[0]], form.in_product[term[0]], -abs(term[1])),
+            key=lambda term: (*reasons_to_stay[term[0]], -abs(term[1])),
         )
         for (x, a), (y, b) in (terms, terms[::-1]):
             slope, offset = -b / a, form.row_lower[row] / a
@@ -39,13 +42,21 @@ def aggregate_doubletons(form: StandardForm) -> Reduced:
             if not _is_safe(form, x, y, slope, offset):
                 continue
             source[x], scale[x], shift[x] = y, slope, offset
-            least, most = solve_for(slope, lower[x] - offset, upper[x] - offset, form.integer[y])
+            ends = np.array([lower[x], upper[x]])
+            ends = (
+                ends - offset + subtraction_error(ends, np.full(2, offset)) * [-1, 1] * bool(offset)
+            )
+            least, most = solve_for(
+                slope, ends[0], ends[1], form.integer[y], form.margin[row] / abs(a)
+            )
+            margin[y] = min(margin[y], form.margin[row] / abs(b))
             lower[y], upper[y] = max(lower[y], least), min(upper[y], most)
             pinned[y], kept[row] = True, False
             break
     if kept.all():
         return None
-    return substitute(keep_rows(with_bounds(form, lower, upper), kept), source, scale, shift)
+    bounded = with_bounds(form, lower, upper, margin)
+    return substitute(keep_rows(bounded, kept), source, scale, shift)
 
 
 def _is_safe(form: StandardForm, x: int, y: int, slope: float, offset: float) -> bool:

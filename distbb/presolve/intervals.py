@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cutpool.arrays import Bools, Floats, Ints
-from workers.form import StandardForm
-from workers.tolerances import FEASIBILITY, ROUNDING
+from cutpool.arrays import Bools, Floats
+from workers.exact import data_error
+from workers.form import StandardForm, entry_rows
+from workers.tolerances import ROUNDING
 
 
 def times(one: Floats, other: Floats) -> Floats:
@@ -32,28 +33,19 @@ def column_ranges(form: StandardForm) -> tuple[Floats, Floats]:
     return np.concatenate([form.lower, least]), np.concatenate([form.upper, corners.max(axis=0)])
 
 
-def entry_rows(rows: sparse.csr_array) -> Ints:
-    return np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
-
-
 def row_sums(rows: sparse.csr_array, values: Floats | Bools) -> Floats:
     """The sum over each row of a value for each stored entry."""
     return np.bincount(entry_rows(rows), values, rows.shape[0]).astype(float)
-
-
-def row_maxima(rows: sparse.csr_array) -> Floats:
-    largest = np.zeros(rows.shape[0])
-    np.maximum.at(largest, entry_rows(rows), np.abs(rows.data))
-    return largest
 
 
 def finite_size(values: Floats) -> Floats:
     return np.where(np.isfinite(values), np.abs(values), 0.0)
 
 
-def allowance(side: Floats) -> Floats:
-    """How far a row or bound with this side may be passed."""
-    return FEASIBILITY * np.maximum(1, finite_size(side))
+def subtraction_error(one: Floats, other: Floats) -> Floats:
+    """How far their difference may be from that of the numbers that were meant."""
+    with np.errstate(invalid="ignore"):
+        return data_error(one) + data_error(other) + data_error(finite_size(one - other))
 
 
 def integer_columns(form: StandardForm) -> Bools:

@@ -8,13 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from distbb.presolve.bounds import solve_for, with_bounds
-from distbb.presolve.intervals import activity, allowance, entry_rows, row_sums, scaled_range
+from distbb.presolve.intervals import activity, finite_size, scaled_range
 from distbb.presolve.steps import Infeasible, Reduced
 from distbb.presolve.substitution import CANCELLATION, keep_rows
-from workers.form import StandardForm
-from workers.tolerances import FEASIBILITY
+from workers.exact import EPSILON
+from workers.form import StandardForm, entry_rows
+from workers.tolerances import FEASIBILITY, ROUNDING, SUM_ERROR
 
-NEGLIGIBLE = 1e-3 * FEASIBILITY  # a row that no point of the box passes by more is redundant
+NEGLIGIBLE = 1e-3  # of its margin; a row that no point of the box passes by more is redundant
+FORCED = 1e-9  # a forcing row fixes the variables that it leaves this little of their range
 
 
 def impossible_row(form: StandardForm, row: int) -> Infeasible:
@@ -33,16 +35,18 @@ def remove_redundant(form: StandardForm) -> Reduced:
         return None
     span = activity(form, form.rows)
     lower, upper = form.row_lower, form.row_upper
-    broken = span.least - span.least_error > upper + allowance(upper)
-    broken |= span.most + span.most_error < lower - allowance(lower)
-    broken |= (lower > upper + allowance(upper)) | (lower == np.inf) | (upper == -np.inf)
+    margin = form.margin
+    broken = span.least - span.least_error > upper + margin
+    broken |= span.most + span.most_error < lower - margin
+    broken |= lower > upper + margin + SUM_ERROR * finite_size(upper)
+    broken |= (lower == np.inf) | (upper == -np.inf)
     if broken.any():
         raise impossible_row(form, int(broken.argmax()))
     # Sides that are out of reach only within the tolerance move to where the row can be.
     lower = np.minimum(np.minimum(lower, upper), span.most)
     upper = np.maximum(upper, span.least)
-    slack_below = span.least >= lower - NEGLIGIBLE * np.minimum(1, span.most - span.least)
-    slack_above = span.most <= upper + NEGLIGIBLE * np.minimum(1, span.most - span.least)
+    negligible = NEGLIGIBLE * np.minimum(margin, FEASIBILITY * (span.most - span.least))
+    slack_below, slack_above = span.least >= lower - negligible, span.most <= upper + negligible
     needed = ~(slack_below & slack_above)
     # An equation stays one, since it says more to the methods that multiply rows.
     ranged = lower < upper
@@ -54,13 +58,18 @@ def remove_redundant(form: StandardForm) -> Reduced:
 
 
 def fix_forced(form: StandardForm) -> Reduced:
-    """A linear row that holds only at one end of its range fixes its variables."""
+    """A linear row that holds only at one end of its range fixes its variables.
+
+    Those whose terms are lost in the rounding of the row's sum stay free.
+    """
     if not form.m:
         return None
-    span, rows = activity(form, form.rows), form.rows
-    linear = row_sums(rows, rows.indices >= form.n) == 0
-    at_least = (linear & (span.least >= form.row_upper))[entry_rows(rows)]
-    at_most = (linear & (span.most <= form.row_lower))[entry_rows(rows)]
+    span, rows, row = activity(form, form.rows), form.rows, entry_rows(form.rows)
+    linear = ~form.is_quadratic_row
+    ranges = np.append(np.minimum(form.upper - form.lower, 1), np.zeros(len(form.pairs)))
+    felt = FORCED * np.abs(rows.data) * ranges[rows.indices] * ROUNDING / EPSILON
+    at_least = (linear & (span.least >= form.row_upper))[row] & (span.least_error[row] <= felt)
+    at_most = (linear & (span.most <= form.row_lower))[row] & (span.most_error[row] <= felt)
     to_lower = rows.indices[np.where(rows.data > 0, at_least, at_most)]
     to_upper = rows.indices[np.where(rows.data > 0, at_most, at_least)]
     lower, upper = form.lower.copy(), form.upper.copy()
@@ -78,13 +87,15 @@ def singletons_to_bounds(form: StandardForm) -> Reduced:
         return None
     variable, weight = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
     sides = form.row_lower[single], form.row_upper[single]
-    least, most = solve_for(weight, *sides, form.integer[variable])
+    least, most = solve_for(weight, *sides, form.integer[variable], form.margin[single])
     lower, upper = form.lower.copy(), form.upper.copy()
     np.maximum.at(lower, variable, least)
     np.minimum.at(upper, variable, most)
     kept = np.ones(form.m, bool)
     kept[single] = False
-    return keep_rows(with_bounds(form, lower, upper), kept), None
+    margin = np.full(form.n, np.inf)
+    np.minimum.at(margin, variable, form.margin[single] / np.abs(weight))
+    return keep_rows(with_bounds(form, lower, upper, margin), kept), None
 
 
 def merge_parallel(form: StandardForm) -> Reduced:
@@ -116,5 +127,8 @@ def merge_parallel(form: StandardForm) -> Reduced:
     np.minimum.at(upper, original, most)
     kept = np.ones(form.m, bool)
     kept[copy] = False
-    merged = keep_rows(replace(form, row_lower=lower, row_upper=upper), kept)
+    tolerance = form.tolerance.copy()
+    np.minimum.at(tolerance, original, np.abs(ratio) * form.tolerance[copy])
+    merged = replace(form, row_lower=lower, row_upper=upper, row_tolerance=tolerance)
+    merged = keep_rows(merged, kept)
     return remove_redundant(merged) or (merged, None)  # the sides may have crossed

@@ -174,6 +174,7 @@ def _rewrite(form: StandardForm, blocks: list[_Block]) -> Reduced:
         form.row_upper,
         form.sos,
         form.names and (*form.names, *(_name(form, matrix, k) for k in range(count))),
+        form.tolerance,
     )
     definitions = sparse.hstack([matrix, -sparse.eye_array(count)])
     extended = extended.with_rows(definitions, np.zeros(count), np.zeros(count))

@@ -29,6 +29,14 @@ class Infeasible(Exception):
     """The problem has no feasible point. The message says why."""
 
 
+class CrossedBounds(Infeasible):
+    """The bounds are in the form's units, so only the chain can give them in the user's."""
+
+    def __init__(self, form: StandardForm, variable: int, lower: float, upper: float) -> None:
+        super().__init__(f"the bounds that {form.name(variable)} must have contradict each other")
+        self.form, self.variable, self.ends = form, variable, (lower, upper)
+
+
 Converted = tuple[Program, Step | None] | None
 Reduced = tuple[StandardForm, Step | None] | None
 Conversion = Callable[[Program], Converted]

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
-from distbb.presolve.intervals import allowance, finite_size, in_sos
+from distbb.presolve.intervals import in_sos
 from distbb.presolve.steps import Reduced
-from workers.form import Sos, StandardForm
+from workers import exact
+from workers.form import Sos, StandardForm, entry_rows
+from workers.tolerances import SUM_ERROR
 
 CANCELLATION = 1e-15  # a sum this small beside its terms is what rounding left of zero
+HARMLESS = 1e-10  # an error in a side, beside the row's smallest coefficient
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,28 +66,37 @@ def substitute(
     place = np.full(form.n + 1, -1)
     place[kept] = np.arange(len(kept))
     step = Substitution(place[source], scale, shift, kept)
-    pairs, change = _lifted_map(form.pairs, step)
-    offset = form.lift(shift)
-    rows = without_noise(form.rows, change)
-    row_lower, row_upper = _shifted_sides(form, offset, np.diff(rows.indptr) == 0)
+    pairs, images = _lifted_map(form.pairs, step)
+    cost, rows = _rewritten(form, images)
+    row_lower, row_upper, tolerance = _shifted_sides(form, shift, rows)
     reduced = StandardForm(
         form.lower[kept],
         form.upper[kept],
         form.integer[kept],
         pairs,
-        denoised(form.cost @ change, np.abs(form.cost) @ abs(change)),
-        form.constant + float(form.cost @ offset),
+        cost,
+        form.objective(shift),
         rows,
         row_lower,
         row_upper,
         tuple(Sos(group.kind, place[group.variables]) for group in form.sos),
         tuple(map(form.names.__getitem__, kept.tolist())) if form.names else (),
+        tolerance,
     )
     return drop_unused_pairs(reduced), step
 
 
-def _lifted_map(pairs: Ints, step: Substitution) -> tuple[Ints, sparse.csr_array]:
-    """The new pairs, and the matrix with old z = matrix @ new z + a constant."""
+class _Images(NamedTuple):
+    """Old z[k] is a constant plus weights times new z[columns], over starts[k]:starts[k + 1]."""
+
+    starts: Ints
+    columns: Ints
+    weights: Floats
+    width: int
+
+
+def _lifted_map(pairs: Ints, step: Substitution) -> tuple[Ints, _Images]:
+    """The new pairs, and what each old column becomes."""
     source, scale, shift = step.source, step.scale, step.shift
     old_n, n = len(source), len(step.kept)
     i, j = pairs.T
@@ -97,19 +110,79 @@ def _lifted_map(pairs: Ints, step: Substitution) -> tuple[Ints, sparse.csr_array
         [scale, scale[i] * shift[j], scale[j] * shift[i], (scale[i] * scale[j])[both]]
     )
     used = (new >= 0) & (weight != 0)
-    shape = (old_n + len(pairs), n + len(keys))
-    matrix = sparse.csr_array((weight[used], (old[used], new[used])), shape=shape)
-    return np.column_stack(np.divmod(keys, max(n, 1))).astype(np.int64), matrix
+    order = np.flatnonzero(used)[np.argsort(old[used], kind="stable")]
+    starts = np.searchsorted(old[order], np.arange(old_n + len(pairs) + 1))
+    images = _Images(starts, new[order], weight[order], n + len(keys))
+    return np.column_stack(np.divmod(keys, max(n, 1))).astype(np.int64), images
 
 
-def _shifted_sides(form: StandardForm, offset: Floats, emptied: Bools) -> tuple[Floats, Floats]:
-    """The sides less the constants. An emptied row is judged by the tolerance of its old side."""
-    constant, size = form.rows @ offset, abs(form.rows) @ np.abs(offset)
-    sides = []
-    for side in (form.row_lower, form.row_upper):
-        moved = denoised(side - constant, size + finite_size(side))
-        sides.append(np.where(emptied & (np.abs(moved) <= allowance(side)), 0.0, moved))
-    return sides[0], sides[1]
+def _rewritten(form: StandardForm, images: _Images) -> tuple[Floats, sparse.csr_array]:
+    """The cost and the rows over the new columns. Far from the origin their sums cancel."""
+    costed, width = np.flatnonzero(form.cost), max(images.width, 1)
+    row = np.concatenate([entry_rows(form.rows), np.full(len(costed), form.m)])
+    column = np.concatenate([form.rows.indices, costed])
+    lengths = np.diff(images.starts)[column]
+    term = np.repeat(np.arange(len(column)), lengths)
+    part = np.arange(len(term)) + (images.starts[column] - np.cumsum(lengths) + lengths)[term]
+    factors = np.array([np.append(form.rows.data, form.cost[costed])[term], images.weights[part]])
+    keys, entry = np.unique(row[term] * width + images.columns[part], return_inverse=True)
+    if len(keys) == len(entry):
+        values = np.bincount(entry, factors.prod(axis=0), len(keys)).astype(float)
+    else:
+        sizes = np.bincount(entry, np.abs(factors.prod(axis=0)), len(keys)).astype(float)
+        values = denoised(exact.sums_of_products(factors, entry, len(keys)), sizes)
+    (row, column), values = np.divmod(keys[values != 0], width), values[values != 0]
+    starts, cost = np.searchsorted(row, np.arange(form.m + 1)), np.zeros(images.width)
+    cost[column[starts[-1] :]] = values[starts[-1] :]
+    terms = values[: starts[-1]], column[: starts[-1]], starts
+    return cost, sparse.csr_array(terms, (form.m, images.width))
+
+
+def _shifted_sides(
+    form: StandardForm, shift: Floats, rest: sparse.csr_array
+) -> tuple[Floats, Floats, Floats]:
+    """The sides less the rows' values at the shift, rounded outward, and the new tolerances."""
+    rows = form.rows
+    used = np.flatnonzero(form.lift(shift)[rows.indices])
+    if not len(used):
+        return form.row_lower, form.row_upper, form.tolerance
+    terms = exact.term_factors(-rows.data[used], rows.indices[used], form.pairs, shift)
+    return moved_sides(
+        form.row_lower, form.row_upper, form.tolerance, terms, entry_rows(rows)[used], rest
+    )
+
+
+def moved_sides(
+    lower: Floats,
+    upper: Floats,
+    tolerance: Floats,
+    terms: Floats,
+    row: Ints,
+    rest: sparse.csr_array,
+) -> tuple[Floats, Floats, Floats]:
+    """Add to each row's sides the products of the columns of `terms` that belong to it.
+
+    A side is rounded outward by the error of the data that it came from, which is no longer in
+    sight. An equation stays one while that error is far below any term that is left.
+    """
+    m, sizes = len(lower), np.abs(terms.prod(axis=0))
+    size = np.bincount(row, sizes, m).astype(float)
+    of_terms = 2 * exact.EPSILON * np.bincount(row, sizes * exact.is_rounded(terms).any(axis=0), m)
+    groups, ones = np.append(row, np.arange(m)), np.ones((len(terms) - 1, m))
+    sides, errors = [], []
+    for side in (lower, upper):
+        finite = np.where(np.isfinite(side), side, 0.0)
+        moved = exact.sums_of_products(np.hstack([terms, np.vstack([finite, ones])]), groups, m)
+        errors.append((of_terms + exact.data_error(finite)) * (size > 0))
+        sides.append(np.where(np.isfinite(side), moved, side))
+    smallest = np.full(m, np.inf)
+    np.minimum.at(smallest, entry_rows(rest), np.abs(rest.data))
+    stays = (lower == upper) & (errors[0] <= HARMLESS * smallest)
+    # What is left of a side may be nothing but that error.
+    zero = stays & (np.abs(sides[0]) <= errors[0])
+    outward = sides[0] - errors[0], sides[1] + errors[1]
+    lower, upper = (np.where(stays, sides[0] * ~zero + 0.0, side) for side in outward)
+    return lower, upper, tolerance + np.maximum(SUM_ERROR * size - np.maximum(*errors), 0)
 
 
 def denoised(sums: Floats, sizes: Floats) -> Floats:
@@ -143,4 +216,7 @@ def keep_rows(form: StandardForm, kept: Bools) -> StandardForm:
         return form
     lower, upper = form.row_lower[kept], form.row_upper[kept]
     rows = form.rows[np.flatnonzero(kept)]
-    return drop_unused_pairs(replace(form, rows=rows, row_lower=lower, row_upper=upper))
+    form = replace(
+        form, rows=rows, row_lower=lower, row_upper=upper, row_tolerance=form.tolerance[kept]
+    )
+    return drop_unused_pairs(form)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
+from workers import exact
 from workers.form import Sos
 
 
@@ -56,4 +57,4 @@ class Program:
         return np.concatenate([x, np.append(x, 1.0)[self.monomials].prod(axis=1)])
 
     def objective(self, x: Floats) -> float:
-        return float(self.cost @ self.lift(x)) + self.constant
+        return exact.polynomial_value(self.cost, self.constant, self.monomials, x, self.lift(x))

@@ -4,26 +4,38 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import scheduler
 from distbb.program.checking import check_point
 from distbb.result import Progress, Result
+from distbb.solving.describing import worst_scaled
 from distbb.solving.jobs import Job
-from workers.tolerances import Gap
+from distbb.text import number
+from workers.plugins import CONTRADICTED
+from workers.tolerances import Gap, contradicts
+
+
+class _Best(NamedTuple):
+    """The best point that stands the check, and why the search's did not."""
+
+    value: float | None = None  # in the search's terms
+    x: Any = None
+    violation: float | None = None
+    doubt: str = ""
 
 
 def users_progress(moment: scheduler.Progress, job: Job, earlier: float) -> Progress:
     """`earlier` is the time spent before the search began."""
     best = moment.incumbent
     if job.start is not None:
-        best = min(best, job.sign * job.start.objective)
+        best = min(best, job.start.objective / job.factor)
     return Progress(
         seconds=earlier + moment.seconds,
-        objective=job.sign * best if math.isfinite(best) else None,
-        bound=job.sign * min(moment.bound, best),
+        objective=job.factor * best if math.isfinite(best) else None,
+        bound=job.factor * min(moment.bound, best),
         nodes=moment.nodes,
         open_nodes=moment.open_nodes,
         workers=moment.workers,
@@ -35,7 +47,7 @@ def with_point(progress: Progress, moment: scheduler.Progress, job: Job) -> Prog
 
     def point() -> Any:
         found, start = moment.best, job.start
-        if start is not None and job.sign * start.objective <= moment.incumbent:
+        if start is not None and start.objective / job.factor <= moment.incumbent:
             return start.x.copy()
         if found is None or progress.objective is None:
             return None
@@ -45,30 +57,18 @@ def with_point(progress: Progress, moment: scheduler.Progress, job: Job) -> Prog
 
 
 def conclude(job: Job, outcome: scheduler.Outcome, gap: Gap, earlier: float) -> Result:
-    status, bound, message = str(outcome.status), outcome.bound, outcome.message
-    best, x, doubt = _best_point(job, outcome)
-    if status == "infeasible" and best is not None:
-        bound, doubt = -math.inf, "the search found no point, yet the start is feasible"
+    best = _best_point(job, outcome)
+    status, bound, message = _verdict(job, outcome, gap, best)
     if status == "unbounded":
-        best, x, bound = None, None, -math.inf
-    if best is not None:
-        bound = min(bound, best)
-    if best is not None and gap.closed(best, bound) and outcome.failure is None:
-        status, message = "optimal", ""
-    elif status == "optimal" or (status == "infeasible" and doubt):
-        status = "unproven"
-        message = (doubt or "the checked point is outside the gap") + "; try rescaling the model"
-    elif status == "infeasible" and job.presolved is not None:
-        message = job.presolved.infeasible or message
-    elif status.endswith("_limit") and bound == -math.inf and outcome.nodes > 1:
-        message = message or _bounds_wanted(job)
+        best = _Best()
     result = Result(
         status=status,
-        objective=None if best is None else job.sign * best + 0.0,
-        bound=job.sign * bound + 0.0,
-        x=x,
+        objective=None if best.value is None else job.factor * best.value + 0.0,
+        bound=job.factor * bound + 0.0,
+        x=best.x,
+        violation=best.violation,
         names=None if job.program is None else job.program.names,
-        maximize=job.sign < 0,
+        maximize=job.factor < 0,
         nodes=outcome.nodes,
         workers=outcome.active_workers,
         method=job.method,
@@ -83,6 +83,65 @@ def conclude(job: Job, outcome: scheduler.Outcome, gap: Gap, earlier: float) -> 
     return replace(result, _samples=tuple(samples))
 
 
+def _verdict(job: Job, outcome: scheduler.Outcome, gap: Gap, best: _Best) -> tuple[str, float, str]:
+    """The status, the bound in the search's terms, and the message."""
+    status, bound, message = str(outcome.status), outcome.bound, outcome.message
+    presolved, value = job.presolved, best.value
+    if status == "unbounded":
+        if presolved is not None and presolved.widened:
+            return "unproven", -math.inf, "a ray leaves a point that meets the rows only roughly"
+        return status, -math.inf, message
+    if value is not None and _is_contradicted(job, outcome, best):
+        beaten = f"a checked point beats the bound {number(job.factor * outcome.claimed)}"
+        return "unproven", -math.inf, _with_advice(f"{beaten}, which is therefore void", job)
+    if CONTRADICTED in message:
+        return "unproven", -math.inf, _with_advice(message, job)
+    if value is not None:
+        bound = min(bound, value)
+        if gap.closed(value, bound) and outcome.failure is None:
+            return "optimal", bound, _caveat(job, gap, value, bound)
+    if status == "optimal" or (status == "infeasible" and (best.doubt or value is not None)):
+        reason = best.doubt or "the checked point is outside the gap"
+        return "unproven", bound, _with_advice(reason, job)
+    if status == "unproven" and outcome.failure is None and "give them bounds" not in message:
+        message = _with_advice(message, job)
+    elif status == "infeasible" and presolved is not None:
+        message = presolved.infeasible or message
+    elif status.endswith("_limit") and presolved is not None and presolved.widened:
+        message = message or "no point meets the rows exactly, but one may within the tolerance"
+    elif status.endswith("_limit") and bound == -math.inf and outcome.nodes > 1:
+        message = message or _bounds_wanted(job)
+    return status, bound, message
+
+
+def _is_contradicted(job: Job, outcome: scheduler.Outcome, best: _Best) -> bool:
+    """A user's own search is trusted."""
+    if job.presolved is None or best.value is None or not best.value < outcome.claimed:
+        return False
+    if outcome.status == "infeasible":  # and yet the start is feasible
+        return True
+    form = job.presolved.form
+    violation = form.violation(job.presolved.reduce_point(best.x))
+    return contradicts(best.value, outcome.claimed, violation, form.largest_cost)
+
+
+def _caveat(job: Job, gap: Gap, value: float, bound: float) -> str:
+    """What an `optimal` rests on, where that is not the relative gap at an exact point."""
+    notes = []
+    if value - bound > gap.relative * abs(value):
+        absolute = number(gap.absolute * abs(job.factor), 3)
+        notes.append(f"optimal to the absolute gap of {absolute}, not to the relative gap")
+    if job.presolved is not None and job.presolved.widened:
+        notes.append("the rows hold only within the tolerance: no point meets them exactly")
+    return "; ".join(notes)
+
+
+def _with_advice(reason: str, job: Job) -> str:
+    if job.program is None:
+        return reason
+    return f"{reason}; {worst_scaled(job.program)}"
+
+
 def _bounds_wanted(job: Job) -> str:
     if job.presolved is None:
         return ""
@@ -91,11 +150,10 @@ def _bounds_wanted(job: Job) -> str:
     return names and f"nothing is proved yet; finite bounds on {names} would help"
 
 
-def _best_point(job: Job, outcome: scheduler.Outcome) -> tuple[float | None, Any, str]:
-    """The minimised objective and the point that stand the check, and why the search's did not."""
+def _best_point(job: Job, outcome: scheduler.Outcome) -> _Best:
     found = outcome.best if outcome.best and math.isfinite(outcome.best.objective) else None
     if job.program is None or job.presolved is None:
-        return (found.objective, found.x, "") if found else (None, None, "")
+        return _Best(found.objective, found.x) if found else _Best()
     candidates = [] if job.start is None else [job.start]  # first, so that it wins a tie
     doubt = ""
     if found is not None:
@@ -105,6 +163,6 @@ def _best_point(job: Job, outcome: scheduler.Outcome) -> tuple[float | None, Any
         else:
             doubt = f"the best point found violates {checked.place} by {checked.violation:.3g}"
     if not candidates:
-        return None, None, doubt
-    best = min(candidates, key=lambda each: job.sign * each.objective)
-    return job.sign * best.objective, best.x, doubt
+        return _Best(doubt=doubt)
+    best = min(candidates, key=lambda each: each.objective / job.factor)
+    return _Best(best.objective / job.factor, best.x, best.violation, doubt)

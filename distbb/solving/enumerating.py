@@ -12,9 +12,11 @@ from scipy import sparse
 from cutpool.arrays import Floats, Ints
 from distbb.options import Options
 from distbb.presolve import Presolved
-from distbb.presolve.intervals import allowance
 from distbb.program import Program
+from workers.exact import EPSILON
+from workers.form import row_maxima
 from workers.plugins import Incumbents
+from workers.tolerances import allowance
 
 if TYPE_CHECKING:
     from workers.searches.polynomial import EnumerationSearch
@@ -56,14 +58,17 @@ def enumeration_search(presolved: Presolved) -> EnumerationSearch:
     objective = sparse.csr_array(presolved.sign * cost[None])
     terms = sparse.csr_array(sparse.vstack([objective, program.rows[rows]]))
     lower, upper = program.row_lower[rows], program.row_upper[rows]
+    # A hair inside the tolerance, so that the check accepts every point that is listed.
+    rounding = 16 * EPSILON * abs(program.rows[rows]).sum(axis=1)
+    margin = 0.999 * allowance(row_maxima(program.rows))[rows] + rounding
     problem = Polynomials(
         len(binaries),
         terms.indptr.astype(np.int64),
         np.bitwise_or.reduce(bit[program.factors], axis=1)[terms.indices],
         terms.data.astype(float),
         presolved.sign * constant,
-        lower - allowance(lower) / 2,  # inside it, so that the check accepts every point listed
-        upper + allowance(upper) / 2,
+        lower - margin,
+        upper + margin,
     )
     incumbents = Incumbents(presolved.form, presolved.verify)
     return EnumerationSearch(problem, _Decoder(presolved, bit[:-1], defining), incumbents)

@@ -8,9 +8,11 @@ from typing import Any
 from distbb.errors import InputError
 from distbb.options import Options
 from distbb.presolve import Presolved
+from distbb.presolve.scaling import variable_costs
 from distbb.program import Program
 from distbb.program.checking import Check
 from workers.protocol import Search, Solution
+from workers.tolerances import SUM_ERROR, Gap
 
 _FOR_MODELS = (
     *("method", "cuts", "format", "sense"),
@@ -28,8 +30,23 @@ class Job:
     start: Check | None = None  # the user's feasible point, which presolve may have ruled out
 
     @property
-    def sign(self) -> float:
-        return 1.0 if self.presolved is None else self.presolved.sign
+    def factor(self) -> float:
+        """The user's objective is this times the search's."""
+        return 1.0 if self.presolved is None else self.presolved.sign * self.presolved.unit
+
+
+def search_gap(options: Options, presolved: Presolved | None) -> Gap:
+    """The test of optimality, in the search's units.
+
+    The default absolute gap is 1e-6 of the objective's scale, if that is below 1. The scale is that
+    of the variable that weighs least, so that large penalties cannot hide what they guard.
+    """
+    if presolved is None:
+        return options.tolerance
+    absolute = options.abs_gap / presolved.unit
+    if options.given_abs_gap is None and len(costs := variable_costs(presolved.form)):
+        absolute = min(absolute, Gap.absolute * max(costs.min(), SUM_ERROR * costs.max()))
+    return Gap(options.gap, float(absolute))
 
 
 def is_search(problem: Any) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,15 +15,15 @@ import scheduler
 from distbb import deadline
 from distbb.errors import InputError
 from distbb.options import Options
-from distbb.presolve import Presolved, presolve
+from distbb.presolve import Presolved, can_widen, presolve
 from distbb.program import Program
 from distbb.program.checking import Check
 from distbb.result import Result
 from distbb.solving import starts
 from distbb.solving.concluding import conclude, users_progress, with_point
-from distbb.solving.describing import describe, structure_of
+from distbb.solving.describing import describe, ranges_of, structure_of
 from distbb.solving.enumerating import is_enumerated
-from distbb.solving.jobs import Job, is_search, own_search_job
+from distbb.solving.jobs import Job, is_search, own_search_job, search_gap
 from distbb.solving.loading import is_path, load
 from distbb.solving.planning import plan
 from distbb.solving.progress import Log
@@ -31,6 +32,7 @@ from distbb.text import count, number
 from workers import clock
 from workers.protocol import Solution
 from workers.searches.settled import Settled
+from workers.tolerances import Gap
 
 if TYPE_CHECKING:
     from distbb.solving.resuming import Saved
@@ -47,23 +49,24 @@ class Pipeline:
         self._grace = math.inf if read_whole else READING_GRACE
         self.program: Program | None = None
         self._log = Log(options.verbose)
-        self._seconds: dict[str, float] = {}
+        self._seconds: dict[str, float] = defaultdict(float)
         self._start: Check | None = None
+        self._spent_nodes = 0
         self._began = clock.now()
 
     def solve(self, problem: Any) -> Result:
         if is_search(problem):
-            return self._guarded(lambda: self._search(own_search_job(problem, self.options)))
-        return self._guarded(lambda: self._search(self._prepare(problem)))
+            return self._guarded(lambda: self._settle(own_search_job(problem, self.options)))
+        return self._guarded(lambda: self._settle(self._prepare(problem)))
 
     def run(self, job: Job) -> Result:
         """Search a job that the caller has put together."""
         self._watch_compilation()
         self.program = job.program
-        return self._guarded(lambda: self._search(job))
+        return self._guarded(lambda: self._settle(job))
 
     def resume(self, saved: Saved, search: Any = None) -> Result:
-        return self._guarded(lambda: self._search(self._restore(saved, search), saved))
+        return self._guarded(lambda: self._settle(self._restore(saved, search), saved))
 
     def _guarded(self, work: Callable[[], Result]) -> Result:
         try:
@@ -90,11 +93,12 @@ class Pipeline:
         with self._phase("read"), deadline.within(self._time_left + self._grace):
             self.program = program = load(problem, self.options)
         self._log.say(f"{f'Read {problem}' if is_path(problem) else 'Model'}: {describe(program)}")
+        self._log.say(f"Ranges: {ranges_of(program)}")
         given = program.start if self.options.start is None else self.options.start
         point = None if given is None else starts.as_point(given, program, "start")
-        with self._phase("presolve"):
-            reduce = not is_enumerated(program, self.options)
-            presolved = presolve(program, PRESOLVE_SHARE * self._time_left, reduce)
+        presolved = self._presolve(program)
+        if presolved.infeasible and self._needs_margin(presolved):
+            presolved = self._widened(presolved)
         if not presolved.infeasible:
             form = presolved.form
             sizes = count(form.n, "variable"), count(form.m, "row")
@@ -107,6 +111,44 @@ class Pipeline:
         with self._phase("start"):
             incumbent = self._use_start(point, presolved)
         return replace(job, start=self._start, incumbent=incumbent)
+
+    def _presolve(self, program: Program, widen: bool = False) -> Presolved:
+        with self._phase("presolve"):
+            reduce = not is_enumerated(program, self.options)
+            return presolve(program, PRESOLVE_SHARE * self._time_left, reduce, widen)
+
+    def _needs_margin(self, presolved: Presolved) -> bool:
+        """Whether a proof of infeasibility leaves room for points within the tolerance."""
+        program = presolved.program
+        return not (presolved.widened or is_enumerated(program, self.options)) and can_widen(
+            program
+        )
+
+    def _widened(self, exact: Presolved) -> Presolved:
+        widened = self._presolve(exact.program, widen=True)
+        if widened.infeasible and exact.infeasible:
+            return replace(exact, widened=True)  # its message has the user's own numbers
+        self._log.say("No point meets the rows exactly, so they are widened by their tolerance")
+        return widened
+
+    def _settle(self, job: Job, saved: Saved | None = None) -> Result:
+        """Search; and before calling a model infeasible, search again within the tolerance.
+
+        Cuts and bounds are derived from exact rows, and may magnify a miss that the check allows.
+        """
+        outcome, result = self._search(job, saved)
+        if (
+            outcome.status != "infeasible"
+            or not job.presolved
+            or not self._needs_margin(job.presolved)
+        ):
+            return result
+        presolved = self._widened(job.presolved)
+        again = self._plan(presolved.program, presolved)
+        again = replace(again, start=job.start, incumbent=self._reduced_start(presolved))
+        self._spent_nodes = outcome.nodes if saved is None else 0
+        _, result = self._search(again, replaces=True)
+        return replace(result, nodes=result.nodes + outcome.nodes)
 
     def _restore(self, saved: Saved, search: Any) -> Job:
         if saved.program is None or saved.presolved is None:
@@ -142,19 +184,25 @@ class Pipeline:
             self._log.say(f"Start: {how}")
             return None
         self._log.say(f"Start: {how}, with objective {number(self._start.objective)}")
-        if presolved.infeasible:
+        return self._reduced_start(presolved)
+
+    def _reduced_start(self, presolved: Presolved) -> Solution | None:
+        if self._start is None or presolved.infeasible:
             return None
         x = presolved.reduce_point(self._start.x)
         objective = presolved.verify(x) if presolved.form.is_feasible(x) else None
         return None if objective is None else Solution(objective, x)
 
-    def _search(self, job: Job, saved: Saved | None = None) -> Result:
-        options, problem = self.options, None
+    def _search(
+        self, job: Job, saved: Saved | None = None, replaces: bool = False
+    ) -> tuple[scheduler.Outcome, Result]:
+        options, problem, replaced = self.options, None, None
         if options.checkpoint:
             from distbb.solving import resuming
 
             problem = resuming.describe(job.presolved, options, job.method)
-        earlier = clock.now() - self._began
+            replaced = resuming.load(options.checkpoint).checkpoint if replaces else None
+        earlier, gap = clock.now() - self._began, search_gap(options, job.presolved)
 
         def observe(moment: scheduler.Progress) -> bool:
             progress = users_progress(moment, job, earlier)
@@ -163,21 +211,22 @@ class Pipeline:
 
         outcome = scheduler.run(
             job.search,
-            self._settings(limited=not isinstance(job.search, Settled)),
+            self._settings(gap, limited=not isinstance(job.search, Settled)),
             observe if options.verbose or options.callback else None,
             job.incumbent,
             problem=problem,
             resumed=saved.checkpoint if saved else None,
+            replaced=replaced,
         )
         self._log.lines += outcome.warnings  # the scheduler has shown them already
-        return conclude(job, outcome, options.tolerance, earlier)
+        return outcome, conclude(job, outcome, gap, earlier)
 
-    def _settings(self, limited: bool) -> scheduler.RunSettings:
+    def _settings(self, gap: Gap, limited: bool) -> scheduler.RunSettings:
         options = self.options
         return scheduler.RunSettings(
-            gap=options.tolerance,
+            gap=gap,
             time_limit=self._time_left if limited else math.inf,
-            node_limit=options.node_limit if limited else math.inf,
+            node_limit=max(0, options.node_limit - self._spent_nodes) if limited else math.inf,
             workers=options.workers,
             address=options.address,
             seed=options.seed,
@@ -195,6 +244,7 @@ class Pipeline:
             objective=start.objective if start else None,
             bound=math.inf if maximize else -math.inf,
             x=start.x if start else None,
+            violation=start.violation if start else None,
             names=program.names if program else None,
             maximize=maximize,
         )
@@ -211,4 +261,4 @@ class Pipeline:
     def _phase(self, name: str) -> Iterator[None]:
         began = clock.now()
         yield
-        self._seconds[f"seconds.{name}"] = clock.now() - began
+        self._seconds[f"seconds.{name}"] += clock.now() - began

@@ -30,6 +30,7 @@ class Saved:
 def describe(presolved: Presolved | None, options: Options, method: str) -> dict[str, Any]:
     """The presolve is stored, not repeated: nodes and cuts hold for that very standard form."""
     kept = {name: getattr(options, name) for name in KEPT_OPTIONS}
+    kept["abs_gap"] = options.given_abs_gap
     if presolved is not None and method in ("lp", "sdp"):
         kept["method"] = method  # without the plugins, or in a later release, auto may differ
     return {"options": kept, "presolved": presolved}

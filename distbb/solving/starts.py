@@ -17,13 +17,14 @@ from distbb.presolve import Presolved, presolve
 from distbb.program import Program
 from distbb.program.checking import Check, check_point
 from distbb.result import Result
+from distbb.solving.jobs import search_gap
 from distbb.solving.loading import is_path
 from distbb.solving.planning import plan
 from workers import clock
-from workers.form import outside
+from workers.form import excess
 from workers.loop.solo import SoloContext, search_alone
 from workers.plugins import Incumbents, RelaxedPoint
-from workers.tolerances import FEASIBILITY
+from workers.tolerances import FEASIBILITY, allowance
 
 # What completing a start may cost.
 _SHARE_OF_LIMIT = 0.2
@@ -89,14 +90,17 @@ def feasible_start(
 
 def _fixable(point: Floats, program: Program) -> Bools:
     """The variables whose given value is one that they can take."""
-    inside = outside(point, program.lower, program.upper) <= FEASIBILITY
+    inside = excess(point, program.lower, program.upper) <= allowance(size=np.abs(point))
     whole = ~program.integer | (np.abs(point - np.round(point)) <= FEASIBILITY)
     return whole & (inside | (program.semicontinuous & (point == 0)))
 
 
-def _context(options: Options, deadline: float) -> SoloContext:
+def _context(presolved: Presolved, options: Options, deadline: float) -> SoloContext:
     return SoloContext(
-        options.tolerance, deadline - clock.now(), options.seed, deterministic=options.deterministic
+        search_gap(options, presolved),
+        deadline - clock.now(),
+        options.seed,
+        deterministic=options.deterministic,
     )
 
 
@@ -121,7 +125,7 @@ def _complete(
     presolved = presolve(rest, max(0.0, deadline - clock.now()))
     # The user's method and plugins were meant for another form.
     plain = Options(seed=options.seed, deterministic=options.deterministic)
-    context = _context(options, deadline)
+    context = _context(presolved, options, deadline)
     search_alone(plan(presolved, plain).search, context, _NODES)
     return _checked(context, presolved)
 
@@ -137,7 +141,7 @@ def _descend(
         return None
     guess = np.clip(np.nan_to_num(point), program.lower, program.upper)
     x = np.clip(presolved.reduce_point(guess), form.lower, form.upper)
-    context, incumbents = _context(options, deadline), Incumbents(form, presolved.verify)
+    context, incumbents = _context(presolved, options, deadline), Incumbents(form, presolved.verify)
     incumbents.offer(x, context)
     relaxed = RelaxedPoint(form, form.lower, form.upper, form.lift(x))
     for heuristic in make_heuristics(form, incumbents):

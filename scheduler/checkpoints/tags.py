@@ -50,6 +50,7 @@ TAGS = (
     Tag("step.sides", "distbb.presolve.cut_graph:Sides", "distbb.presolve.cut_graph:Sides"),
     Tag("step.mirror", "distbb.presolve.persistency:Mirror", "distbb.presolve.persistency:Mirror"),
     Tag("step.images", "distbb.presolve.squares:Images", "distbb.presolve.squares:Images"),
+    Tag("step.scaling", "distbb.presolve.scaling:Scaling"),
     # Nodes
     Tag("node.spatial", "workers.searches.spatial.node:Node", "workers.quadratic.node:Node"),
     Tag("node.milp", "workers.searches.milp:MilpNode", "workers.milp:MilpNode"),

@@ -50,6 +50,7 @@ class Ledger:
         self.best: Solution | None = None
         self.incumbent = self.cutoff = math.inf
         self.closed = math.inf  # the least bound of any closed node
+        self.claimed = -math.inf  # the highest bound that was held when a better solution came
         self.unresolved: dict[str, float] = {}  # why nodes were closed short, and their bound
         self.nodes = 0
         self.failure: str | None = None
@@ -127,6 +128,8 @@ class Ledger:
 
     def record(self, worker: int, report: Report) -> None:
         """Take in a report. One from a worker that was given up counts for its solution alone."""
+        if report.solution is not None:
+            self.claimed = max(self.claimed, self.bound)
         self.offer(report.solution)
         if (lease := self.leases.get(worker)) is None:
             return

@@ -195,13 +195,20 @@ def answers(table):
         return list(csv.DictReader(file))
 
 
-def test_the_public_cases(shared):
-    for case in answers(shared / "cases" / "answers.csv"):
-        result = distbb.solve(shared / "cases" / case["file"], workers=1, node_limit=2000)
-        assert result.status == case["status"], case["file"]
-        if case["objective"]:
-            expected = pytest.approx(float(case["objective"]), rel=2e-4, abs=2e-6)
+@pytest.mark.parametrize("folder", ["", "numerics"])
+def test_the_public_cases(shared, folder):
+    for case in answers(shared / "cases" / folder / "answers.csv"):
+        result = distbb.solve(shared / "cases" / folder / case["file"], workers=1, node_limit=2000)
+        assert result.status in case["status"].split("|"), case["file"]
+        if result.status == "optimal":
+            value = float(case["objective"])
+            expected = pytest.approx(value, rel=2e-4, abs=0 if value else 2e-6)
             assert result.objective == expected, case["file"]
+
+
+def test_redundant_equations_of_a_public_model_are_no_contradiction(shared):
+    result = distbb.solve(shared / "instances/minlplib2/maxmineig2.lp.gz", workers=1)
+    assert result.status == "optimal" and result.objective == pytest.approx(0.3955069, rel=2e-4)
 
 
 def test_the_reader_tests_of_other_projects_are_solved(shared):

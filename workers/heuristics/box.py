@@ -49,7 +49,7 @@ class BoxSearch(Heuristic):
         box = self._lower, self._upper, form.integer
         values = _descend(*self._matrix, form.cost, *box, points) + form.constant
         best = int(np.argmin(values))
-        if values[best] < context.incumbent - 1e-12 * abs(values[best]):
+        if values[best] < context.incumbent - 1e-12 * abs(values[best] - form.constant):
             self.incumbents.offer(points[best], context)
 
 

@@ -6,12 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
-from workers.form import StandardForm, outside
+from workers.form import StandardForm
 from workers.heuristics.effort import Effort
 from workers.heuristics.linearised import linearise, open_products
 from workers.heuristics.subsolvers import Guide, Subsolvers
 from workers.tightening.propagation import Box
-from workers.tolerances import FEASIBILITY
 
 MOST_LIFTED = 5000  # with more exact products than this, they are covered as well
 PUMP_ROUNDS = 30
@@ -108,7 +107,7 @@ def first_prices(form: StandardForm, x: Floats, effort: Effort) -> Floats:
 
 
 def _missed(form: StandardForm, x: Floats) -> Bools:
-    return outside(form.rows @ form.lift(x), form.row_lower, form.row_upper) > FEASIBILITY
+    return form.row_violations(x) > 1
 
 
 def held(box: Box, variables: Ints, x: Floats) -> Box:

@@ -28,7 +28,7 @@ def descend(problem: Subproblem, x: Floats, effort: Effort, second_order: bool) 
         found = _run_method(problem, x, effort, second_order)
         if not np.isfinite(found).all():
             return x
-        if problem.violation(found) < NEARLY_FEASIBLE and not effort.context.should_stop():
+        if problem.distance(found) < NEARLY_FEASIBLE and not effort.context.should_stop():
             return project(problem, found, effort)
     return found
 

@@ -35,7 +35,7 @@ def polish(problem: Subproblem, x: Floats, effort: Effort) -> Floats:
         reached, violation = problem.values(x)[-1], problem.violation(x)
         if violation <= ACCURACY and reached <= value + 1e-8 * abs(value) + 1e-10:
             best = x
-        if violation > 1e-2 or np.abs(step).max() <= 1e-9 * (1 + np.abs(x).max()):
+        if problem.distance(x) > 1e-2 or np.abs(step).max() <= 1e-9 * (1 + np.abs(x).max()):
             break
     return best
 

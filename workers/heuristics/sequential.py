@@ -40,25 +40,30 @@ def linear_optimum(problem: Subproblem, x: Floats, effort: Effort) -> Floats:
     return x if solved is None else np.clip(solved, problem.lower, problem.upper)
 
 
-def project(problem: Subproblem, x: Floats, effort: Effort) -> Floats:
+def project(problem: Subproblem, x: Floats, effort: Effort, accuracy: float = ACCURACY) -> Floats:
     """Repair a nearly feasible point, by shortest steps (in the 1-norm) onto the linearised rows.
 
     This ends an attempt, so it may overrun the allowance.
     """
     violation = problem.violation(x)
-    if violation <= ACCURACY:
+    if violation <= accuracy:
         return x
     solver, best = _solver(), (violation, x)
     price = np.tile(1 / np.sqrt(problem.units(x)), 2)
     for step in range(NEWTON_STEPS):
-        # Steps are measured in units of the violation, to stay clear of the LP's tolerance.
-        unit = min(1.0, max(violation, 1e-3))
+        # Steps are measured in units of the worst miss, to stay clear of the LP's tolerance.
+        unit = min(1.0, max(problem.misses(x).max(), 1e-12))
         jacobian, values = problem.jacobian(x), problem.values(x)[:-1]
-        room = np.concatenate([problem.upper - x, x - problem.lower]) / unit
-        sides = (problem.row_lower - values) / unit, (problem.row_upper - values) / unit
+        room = np.minimum(np.concatenate([problem.upper - x, x - problem.lower]) / unit, FAR)
+        slack = problem.allowances(x) * accuracy / FEASIBILITY / 2
+        ends = (problem.row_lower - values - slack), (problem.row_upper - values + slack)
+        sides = np.maximum(ends[0] / unit, -FAR), np.minimum(ends[1] / unit, FAR)
         both = sparse.hstack([jacobian, -jacobian], format="csr")
         solver.load(price, (np.zeros(len(room)), room), both, sides, keep_basis=step > 0)
         move = _solve(solver, problem, effort, effort.context.time_left())
+        if move is None and accuracy < FEASIBILITY < violation and problem.distance(x) < 1e-5:
+            accuracy = FEASIBILITY  # redundant equations that do not quite agree
+            continue
         if move is None:
             break
         x = np.clip(
@@ -67,7 +72,7 @@ def project(problem: Subproblem, x: Floats, effort: Effort) -> Floats:
         violation = problem.violation(x)
         if violation < best[0]:
             best = violation, x
-        if violation <= ACCURACY or violation > 100 * best[0] or effort.context.should_stop():
+        if violation <= accuracy or violation > 100 * best[0] or effort.context.should_stop():
             break
     return best[1]
 

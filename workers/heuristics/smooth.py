@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
-from workers.form import StandardForm, outside
-from workers.tolerances import FEASIBILITY, MIN_WIDTH
+from workers.form import StandardForm, excess
+from workers.tolerances import FEASIBILITY, MIN_WIDTH, SUM_ERROR
 
-SLACK = FEASIBILITY / 1000  # a linear row that the box keeps to within this is left out
+SLACK = 1e-3  # of its margin; a linear row that the box keeps to within this is left out
 
 
 class Terms:
@@ -53,10 +53,11 @@ class Subproblem:
         ends = weight * self.lower[second - 1], weight * self.upper[second - 1]
         least = constant + np.bincount(row, np.where(first, -np.inf, np.minimum(*ends)), len(kept))
         most = constant + np.bincount(row, np.where(first, np.inf, np.maximum(*ends)), len(kept))
-        kept[:-1] &= (least[:-1] < form.row_lower - SLACK) | (most[:-1] > form.row_upper + SLACK)
+        slack = SLACK * form.margin
+        kept[:-1] &= (least[:-1] < form.row_lower - slack) | (most[:-1] > form.row_upper + slack)
         kept[-1] = True
         self.row_lower, self.row_upper = form.row_lower[kept[:-1]], form.row_upper[kept[:-1]]
-        self.m = len(self.row_lower)
+        self.m, self._margin = len(self.row_lower), form.margin[kept[:-1]]
         self._constant = constant[kept]
         live = kept[row]
         self._index((np.cumsum(kept) - 1)[row[live]], first[live], second[live], weight[live])
@@ -114,8 +115,25 @@ class Subproblem:
         np.maximum.at(largest, self.entry_row, np.abs(self.slopes(x)) * unit[self.entry_variable])
         return largest
 
+    def misses(self, x: Floats) -> Floats:
+        return excess(self.values(x)[:-1], self.row_lower, self.row_upper)
+
+    def allowances(self, x: Floats) -> Floats:
+        """By how much each row may be missed near x."""
+        moved = np.bincount(
+            self.entry_row, abs(self.slopes(x) * x[self.entry_variable]), self.m + 1
+        )
+        return self._margin + SUM_ERROR * (moved + np.abs(self._constant))[:-1]
+
     def violation(self, x: Floats) -> float:
-        return float(outside(self.values(x)[:-1], self.row_lower, self.row_upper).max(initial=0.0))
+        """As `StandardForm.violation` measures it."""
+        return FEASIBILITY * float((self.misses(x) / self.allowances(x)).max(initial=0.0))
+
+    def distance(self, x: Floats) -> float:
+        """The worst miss beside the size of its row's value: whether a repair is worth trying."""
+        values = self.values(x)[:-1]
+        nearest = np.clip(values, self.row_lower, self.row_upper)
+        return float((np.abs(values - nearest) / np.maximum(1, np.abs(nearest))).max(initial=0.0))
 
     def units(self, x: Floats) -> Floats:
         """For each variable, the length of a long step."""

@@ -75,12 +75,13 @@ class Subsolvers:
             return box[0]
         found = self.relax(box, x, effort)
         value = self.form.objective(found)
-        if value < context.incumbent - 1e-9 * abs(value):
+        size = abs(value - self.form.constant)
+        if value < context.incumbent - 1e-9 * size:
             problem = self.subproblem(box, effort)
             inner = problem.restrict(found)
             if problem.n and problem.violation(inner) <= FEASIBILITY:
                 self.incumbents.offer(problem.extend(polish(problem, inner, effort)), context)
-            if value < context.incumbent - 1e-7 * abs(value) - 1e-9:
+            if value < context.incumbent - 1e-7 * size - 1e-9:
                 self.incumbents.offer(found, context)
         return found
 

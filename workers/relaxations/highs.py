@@ -10,6 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats
+from workers.protocol import Context
+from workers.relaxations.lagrangian import Polyhedron
+
+SMALLEST_ENTRY = 1e-12  # HiGHS drops an entry that is no larger
+STRICT = {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-10,
+    "mip_feasibility_tolerance": 1e-9,
+}
 
 
 class Status(Enum):
@@ -39,7 +48,7 @@ class LinearSolver:
         import highspy
 
         self.highs: Any = highspy.Highs()
-        self.configure(output_flag=False, small_matrix_value=1e-12)
+        self.configure(output_flag=False, small_matrix_value=SMALLEST_ENTRY)
         self.configure(large_matrix_value=1e30, **options)
         self._loaded = self._integer = False
         self._last_bound = -np.inf
@@ -107,6 +116,10 @@ class LinearSolver:
         solution = self.highs.getSolution()
         return np.array(solution.col_value) if solution.value_valid else None
 
+    def duals(self) -> Floats | None:
+        solution = self.highs.getSolution()
+        return np.array(solution.row_dual) if solution.dual_valid else None
+
     @property
     def iterations(self) -> int:
         return max(0, self.highs.getInfo().simplex_iteration_count)
@@ -120,3 +133,21 @@ class LinearSolver:
             solved_in_presolve = not self._integer or info.mip_node_count <= 0
             return info.objective_function_value if solved_in_presolve else info.mip_dual_bound
         return self._last_bound if status is Status.STOPPED else -np.inf
+
+
+def is_empty(body: Polyhedron, margin: Floats, context: Context) -> bool:
+    """Whether it is proved that every point of the box misses some row by more than its margin.
+
+    The certificate is the dual of the LP that minimises the sum of the misses.
+    """
+    m, n = body.rows.shape
+    elastic = sparse.hstack([body.rows, sparse.eye_array(m), -sparse.eye_array(m)], format="csr")
+    box = np.append(body.lower, np.zeros(2 * m)), np.append(body.upper, np.full(2 * m, np.inf))
+    cost, sides = np.repeat([0.0, 1.0], [n, 2 * m]), (body.row_lower, body.row_upper)
+    solver = LinearSolver(**STRICT)
+    solver.load(cost, box, elastic, sides)
+    solver.stop_when(lambda _: context.should_stop())
+    if solver.solve(context.time_left()) is not Status.OPTIMAL or (duals := solver.duals()) is None:
+        return False
+    needed = float(np.abs(duals) @ margin)
+    return body.proved(np.zeros(n), duals, None, solver.highs, needed) > needed

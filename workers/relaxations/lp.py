@@ -58,7 +58,7 @@ class LpRelaxation:
         if basis is not None and len(basis) != len(self.form.cost) + len(row_lower):
             basis = None
         columns = self.envelopes.column_bounds(lower, upper)
-        self.simplex.load(self.form.cost, *columns, rows, row_lower, basis)
+        self.simplex.load(self.form.cost, *columns, rows, row_lower, basis, self.form.margin)
 
     def solve(
         self,

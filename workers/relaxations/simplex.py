@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum
 from typing import Any
 
@@ -14,6 +15,15 @@ from cutpool.arrays import Floats, Ints
 from cutpool.compiled import kernel
 from cutpool.transform import Rows, stack
 from workers.protocol import Context
+from workers.relaxations.lagrangian import (
+    FAR,
+    SUM_ROUNDING,
+    ZERO_IF_FAR,
+    ZERO_IF_OPEN,
+    cleaner_duals,
+    has_factors,
+)
+from workers.tolerances import FEASIBILITY, SENSITIVITY
 
 _Status = highspy.HighsModelStatus
 _BASIS = np.array([highspy.HighsBasisStatus(code) for code in range(3)], object)
@@ -30,7 +40,8 @@ _OPTIONS = {
 }
 _FIRST_SLICE = 3000  # iterations between looks at the clock and the news
 _SETUP_SECONDS = 2.5e-7  # for each unit of size, before HiGHS first looks at its clock
-_AS_INFINITE = 1e14
+_AS_INFINITE = 1e14  # for HiGHS alone
+_NO_MARGIN = np.zeros(0)
 
 
 class Ending(Enum):
@@ -59,7 +70,11 @@ class Simplex:
         rows: Rows,
         row_lower: Floats,
         basis: Ints | None,
+        margin: Floats = _NO_MARGIN,
     ) -> None:
+        """`margin` is by how much each of the first rows may be missed by a point that counts."""
+        self._margin = margin
+        self.duals: Floats
         self.cost, self.lower, self.upper = cost, lower, upper
         self.rows, self.row_lower = rows, row_lower
         self.bound, self.value = -math.inf, -math.inf
@@ -101,15 +116,18 @@ class Simplex:
         stop: Callable[[], bool] | None = None,
     ) -> Ending:
         self._option("simplex_strategy", _PRIMAL if primal else _DUAL)
-        margin = 1e-9 * (1 + abs(cutoff))
-        for attempt in range(3):
-            early = cutoff + margin if attempt == 0 and math.isfinite(cutoff) else math.inf
+        early = cutoff + 1e-9 * (1 + abs(cutoff)) if math.isfinite(cutoff) else math.inf
+        cleared = False
+        for _ in range(4):
             self._option("objective_bound", early * self._cost_scale)
-            status = self._run(context, iterations, stop or context.should_stop)
+            status, early = self._run(context, iterations, stop or context.should_stop), math.inf
             if status == _Status.kInfeasible and self._ray_proves_infeasible():
                 self.bound = math.inf
                 return Ending.CUT_OFF
-            self._read_solution()
+            if status == _Status.kInfeasible and self._margin.any():
+                self._widen_rows()
+                continue
+            self._read_solution(status == _Status.kOptimal)
             if self.bound >= cutoff:
                 return Ending.CUT_OFF
             if status == _Status.kOptimal:
@@ -119,15 +137,15 @@ class Simplex:
             if status in (_Status.kIterationLimit, _Status.kTimeLimit):
                 break
             if status != _Status.kObjectiveBound:
-                if attempt or iterations < math.inf:
+                if cleared or iterations < math.inf:
                     break
+                cleared = True
                 self._highs.clearSolver()
         return Ending.UNFINISHED
 
     def basis(self) -> Ints | None:
         """A status for each column, then each row. Follows `solve`."""
-        # Without nonzeros HiGHS never factorises, and getBasicVariables crashes the process.
-        if not self._info("basis_validity") or not self._highs.getNumNz():
+        if not has_factors(self._highs):
             return None
         status, basic = self._highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk or len(basic) != len(self.duals):
@@ -141,7 +159,7 @@ class Simplex:
     def inverse_rows(self, columns: Ints) -> Floats:
         """For those of the columns that are basic, their rows of the inverse. Follows `solve`."""
         found = []
-        if self._info("basis_validity") and self._highs.getNumNz():
+        if has_factors(self._highs):
             status, basic = self._highs.getBasicVariables()
             if status == highspy.HighsStatus.kOk:
                 places = np.flatnonzero(np.isin(basic, columns)).tolist()
@@ -186,33 +204,62 @@ class Simplex:
             if status != _Status.kIterationLimit or left <= 0 or stop():
                 return status
 
-    def _read_solution(self) -> None:
+    def _read_solution(self, optimal: bool) -> None:
         solution = self._highs.getSolution()
         z, duals = np.array(solution.col_value), np.array(solution.row_dual) / self._cost_scale
         if len(z) == len(self.cost) and np.isfinite(z).all():
             self.z = z
         if len(duals) != len(self.duals) or not np.isfinite(duals).all():
             duals = np.zeros(len(self.duals))
-        self.duals, self.value = duals, float(self.cost @ self.z)
-        self.bound, self.reduced = self._dual_bound(self.cost, duals)
+        self.value = float(self.cost @ self.z)
+        enough = self.value - 1e-9 * (1 + abs(self.value)) if optimal else -1e300
+        self.bound, self.reduced, self.duals = self._best_bound(self.cost, duals, enough)
+        if not optimal and self.bound > -math.inf:
+            # Rows that contradict each other by a hair drive the duals, and the bound, to infinity.
+            ordinary = SENSITIVITY * (abs(self.bound) + np.abs(self.cost).max())
+            self.bound -= max(0.0, self._sensitivity(self.duals) - ordinary)
 
     def _ray_proves_infeasible(self) -> bool:
+        """Also for the points that miss rows by their margins."""
         _, exists, ray = self._highs.getDualRay()
-        nothing = np.zeros(len(self.cost))
         if exists and len(ray) == len(self.duals) and np.abs(ray).max(initial=0.0) > 0:
-            ray = ray / np.abs(ray).max()
-            if (
-                self._dual_bound(nothing, ray.copy())[0] > 0
-                or self._dual_bound(nothing, -ray)[0] > 0
-            ):
-                return True
+            for signed in (ray / np.abs(ray).max(), -ray / np.abs(ray).max()):
+                needed = self._sensitivity(signed)
+                if self._best_bound(np.zeros(len(self.cost)), signed, needed)[0] > needed:
+                    return True
         empty = np.diff(self.rows.starts) == 0
-        return bool((self.rows.rhs[empty] < -1e-6).any() or (self.row_lower[empty] > 1e-6).any())
+        missed = np.maximum(-self.rows.rhs[empty], self.row_lower[empty])
+        return bool((missed > FEASIBILITY).any())
 
-    def _dual_bound(self, cost: Floats, duals: Floats) -> tuple[float, Floats]:
+    def _sensitivity(self, duals: Floats) -> float:
+        return float(np.abs(duals[: len(self._margin)]) @ self._margin)
+
+    def _widen_rows(self) -> None:
+        """Spend half of the margins, so that the LP's points are feasible, and forgo the rest."""
+        count, half, self._margin = len(self._margin), self._margin / 2, _NO_MARGIN
+        lower, upper = self.row_lower.copy(), self.rows.rhs.copy()
+        lower[:count] -= half
+        upper[:count] += half
+        self.rows, self.row_lower = replace(self.rows, rhs=upper), lower
+        changed = np.arange(count, dtype=np.int32)
+        self._highs.changeRowsBounds(count, changed, lower[:count], upper[:count])
+
+    def _best_bound(
+        self, cost: Floats, duals: Floats, enough: float
+    ) -> tuple[float, Floats, Floats]:
+        """The bound, reduced costs and duals; cleaned of noise where it is short of `enough`."""
+        best = self._dual_bound(cost, duals)
+        if not best[0] > enough:
+            for cleaner in cleaner_duals(self._highs, duals, best[1]):
+                best = max(best, self._dual_bound(cost, cleaner), key=lambda found: found[0])
+                if best[0] > enough:
+                    break
+        return best
+
+    def _dual_bound(self, cost: Floats, duals: Floats) -> tuple[float, Floats, Floats]:
         rows = self.rows
         matrix = (rows.starts, rows.columns, rows.values, self.row_lower, rows.rhs)
-        return _dual_bound(*matrix, cost, self.lower, self.upper, duals)
+        return *_dual_bound(*matrix, cost, self.lower, self.upper, self.z, duals), duals
 
     def _info(self, name: str) -> int:
         """After a failed run HiGHS returns uninitialised memory, with a warning status."""
@@ -235,16 +282,15 @@ def _dual_bound(
     cost: Floats,
     lower: Floats,
     upper: Floats,
+    z: Floats,
     duals: Floats,
 ) -> tuple[float, Floats]:
-    """The Lagrangian bound of Neumaier and Shcherbina, and the reduced costs that go with it."""
+    """The bound of `lagrangian`, and the reduced costs that go with it. Unusable duals become 0."""
     reduced, weight = cost.copy(), np.abs(cost)
-    bound = magnitude = largest = 0.0
-    for row in range(len(duals)):
-        largest = max(largest, abs(duals[row]))
+    bound = magnitude = 0.0
     for row in range(len(duals)):
         side = row_lower[row] if duals[row] > 0 else row_upper[row]
-        if abs(duals[row]) <= 1e-16 * largest or np.isinf(side):
+        if duals[row] == 0 or np.isinf(side):
             duals[row] = 0.0
             continue
         bound += duals[row] * side
@@ -254,14 +300,16 @@ def _dual_bound(
             weight[columns[t]] += abs(duals[row] * values[t])
     for j in range(len(cost)):
         side = lower[j] if reduced[j] > 0 else upper[j]
-        # The error of the duals, which must never pass for a small cost of the column's own.
-        noise = min(1e-14 * largest, 1e-6 * abs(cost[j]) if cost[j] else np.inf)
-        unbounded = (-side if reduced[j] > 0 else side) >= _AS_INFINITE
-        if unbounded and abs(reduced[j]) <= 1e-10 * weight[j] + noise:
-            reduced[j] = 0.0  # an unbounded column's reduced cost can only vanish up to rounding
+        level = (
+            ZERO_IF_OPEN if np.isinf(side) else ZERO_IF_FAR * (abs(side) > FAR * (1 + abs(z[j])))
+        )
+        if abs(reduced[j]) <= level * weight[j]:
+            bound += reduced[j] * z[j]
+            magnitude += weight[j] * abs(z[j])
+            reduced[j] = 0.0
         elif np.isfinite(side):
             bound += reduced[j] * side
-            magnitude += abs(side * reduced[j]) + weight[j] * min(abs(lower[j]), abs(upper[j]))
+            magnitude += abs(side * reduced[j]) + weight[j] * abs(z[j])
         else:
             bound = -np.inf
-    return bound - 2e-15 * magnitude, reduced
+    return bound - SUM_ROUNDING * magnitude, reduced

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from cutpool.arrays import Bools
+from cutpool.arrays import Bools, Floats
+from workers.exact import is_rounded
 from workers.form import StandardForm
 
 _DENOMINATORS = (1, 2, 4, 10, 12, 100, 1000, 10_000)
@@ -21,12 +22,17 @@ class Lattice:
         used = form.cost != 0
         if not used.any() or not form.lift(1.0 * whole)[used].all():
             return
-        for denominator in _DENOMINATORS:
-            scaled = form.cost[used] * denominator
-            rounded = np.round(scaled)
-            if abs(scaled).max() < 1e12 and (abs(scaled - rounded) <= 4e-16 * abs(scaled)).all():
-                self.step = float(np.gcd.reduce(rounded.astype(np.int64))) / denominator
-                return
+        costs = form.cost[used]
+        # Short decimals, in the user's units or in those of the smallest cost.
+        for unit in (1.0, float(np.abs(costs).min())):
+            if step := _common_step(costs / unit, 4e-16 if unit == 1 else 8e-16):
+                self.step = step * unit
+                break
+        reach = form.lift(np.minimum(np.maximum(np.abs(form.lower), np.abs(form.upper)), 1e9))[used]
+        # Costs that are multiples of the step only to rounding drift from it over a wide box.
+        rounded = is_rounded(costs)
+        if 8e-16 * np.abs(costs[rounded]) @ reach[rounded] > _SLACK * self.step / 2:
+            self.step = 0.0
 
     def raised(self, bound: float) -> float:
         if not self._resolves(bound):
@@ -45,3 +51,12 @@ class Lattice:
     def _resolves(self, value: float) -> bool:
         """Whether rounding errors at this size are well below the slack."""
         return abs(value) + abs(self.offset) < 1e9 * self.step
+
+
+def _common_step(values: Floats, error: float) -> float:
+    for denominator in _DENOMINATORS:
+        scaled = values * denominator
+        rounded = np.round(scaled)
+        if abs(scaled).max() < 1e12 and (abs(scaled - rounded) <= error * abs(scaled)).all():
+            return float(np.gcd.reduce(rounded.astype(np.int64))) / denominator
+    return 0.0

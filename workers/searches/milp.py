@@ -1,4 +1,7 @@
-"""A linear model, handed whole to HiGHS. Its points are checked, and its leaks are branched on."""
+"""A linear model, handed whole to HiGHS. Its points are checked, and its leaks are branched on.
+
+An LP's bound and its infeasibility are proved afresh from the duals. A MILP has the bound of HiGHS.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutpool.arrays import Floats
-from workers.form import StandardForm
-from workers.plugins import Incumbents, Verifier
+from workers.exact import EPSILON
+from workers.form import StandardForm, entry_rows
+from workers.plugins import CONTRADICTED, Incumbents, Verifier
 from workers.protocol import Context, Expansion, Solution
-from workers.relaxations.highs import LinearSolver, Status
-from workers.searches.rays import find_ray
+from workers.relaxations.highs import SMALLEST_ENTRY, STRICT, LinearSolver, Status, is_empty
+from workers.relaxations.lagrangian import Polyhedron
+from workers.searches.rays import find_ray, onto_rows
 
-STRICT = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
 FAR = 1e9  # the presolve of HiGHS goes wrong on such bounds, so they are first left out
-AGREEMENT = 1e-9  # a checked point this close to the bound, relatively, attains it
+AGREEMENT = 1e-12  # a checked point this close to the bound, beside its terms, attains it
+# HiGHS has absolute tolerances, so costs are scaled until the smallest or the largest reaches this.
+SMALLEST_COST, LARGEST_COST = 2.0**-10, 2.0**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,6 @@ class MilpSearch:
         if len(form.pairs) or form.sos:
             raise ValueError("MilpSearch needs a linear form without SOS")
         self.form = form
-        self._verify = verify
         self._incumbents = Incumbents(form, verify)
 
     def root(self) -> MilpNode:
@@ -52,40 +57,51 @@ class MilpSearch:
             self._incumbents.offer(np.zeros(0), context)
             return Expansion(math.inf)
         status, bound, x = self._optimise(node, context)
-        if status is Status.UNBOUNDED or (status is Status.INFEASIBLE and self._is_open(node)):
+        doubtful = status is (Status.FAILED if self._is_lp(node) else Status.INFEASIBLE)
+        if status is Status.UNBOUNDED or (doubtful and self._is_open(node)):
             return self._settle_unbounded(node, context)
         if x is not None:
             self._offer(x, node, context)
-        if context.incumbent - bound <= AGREEMENT * max(1.0, abs(bound)) < math.inf:
-            return Expansion(max(bound, context.incumbent))
+        if (best := context.best) is not None:
+            inside = (node.lower <= best.x).all() and (best.x <= node.upper).all()
+            if inside and self._incumbents.contradict(bound, context):
+                return self._retry(node, -math.inf, CONTRADICTED)
+            size = np.abs(self.form.cost) @ np.abs(best.x) + abs(self.form.constant)
+            if best.objective - bound <= AGREEMENT * size:
+                return Expansion(max(bound, best.objective))
         if bound >= context.cutoff:
             return Expansion(bound)
         if status is Status.STOPPED:
             return Expansion(bound, [node])
         return self._repair(node, bound, x)
 
-    def _load(self, node: MilpNode, cost: Floats) -> LinearSolver:
+    def _is_lp(self, node: MilpNode) -> bool:
+        return not (self.form.integer & (node.lower < node.upper)).any()
+
+    def _load(self, node: MilpNode, cost: Floats, widening: float = 0.0) -> LinearSolver:
         form = self.form
         # The gap is tested here, against the context's cutoff.
         solver = LinearSolver(mip_rel_gap=0.0, mip_abs_gap=0.0, **(STRICT if node.strict else {}))
         integer = form.integer & (node.lower < node.upper)
-        sides = form.row_lower, form.row_upper
+        sides = form.row_lower - widening * form.margin, form.row_upper + widening * form.margin
+        if integer.any():
+            sides = _sides_for_integers(form, node, *sides)
         ends = np.abs(np.concatenate(node.box))
-        if (ends[np.isfinite(ends)] >= FAR).any():
+        if (ends[np.isfinite(ends)] >= FAR).any() or (node.strict and not integer.any()):
             solver.configure(presolve="off")
         solver.load(cost, node.box, form.rows, sides, integer)
         return solver
 
     def _optimise(self, node: MilpNode, context: Context) -> tuple[Status, float, Floats | None]:
-        form = self.form
-        # HiGHS has absolute tolerances on costs, so small ones are scaled up.
-        scale = 2.0 ** -min(0, math.frexp(np.abs(form.cost).max())[1])
+        form, scale = self.form, _cost_scale(self.form.cost)
+        if self._is_lp(node):
+            status, bound, x = self._solve_lp(node, scale * form.cost, context)
+            return status, bound / scale + form.constant, x
         solver = self._load(node, scale * form.cost)
-        if (form.integer & (node.lower < node.upper)).any():
-            if context.best is not None:
-                solver.suggest(context.best.x)
-            solver.configure(random_seed=int(context.rng.integers(2**31 - 1)))
-            solver.on_solution(lambda x: self._incumbents.offer(x, context))
+        if context.best is not None:
+            solver.suggest(context.best.x)
+        solver.configure(random_seed=int(context.rng.integers(2**31 - 1)))
+        solver.on_solution(lambda x: self._incumbents.offer(x, context))
 
         def stop(so_far: float) -> bool:
             so_far = so_far / scale + form.constant
@@ -94,6 +110,23 @@ class MilpSearch:
         solver.stop_when(stop)
         status = solver.solve(context.time_left())
         return status, solver.bound(status) / scale + form.constant, solver.point()
+
+    def _solve_lp(
+        self, node: MilpNode, cost: Floats, context: Context
+    ) -> tuple[Status, float, Floats | None]:
+        """The status is INFEASIBLE only with a proof, which has a margin of half the tolerance."""
+        form = self.form
+        body = Polyhedron(node.lower, node.upper, form.rows, form.row_lower, form.row_upper)
+        for widening in (0.0, 0.5):
+            solver = self._load(node, cost, widening)
+            solver.stop_when(lambda _: context.should_stop())
+            status, x = solver.solve(context.time_left()), solver.point()
+            if status not in (Status.INFEASIBLE, Status.FAILED):
+                duals = solver.duals() if status is Status.OPTIMAL else None
+                return status, body.proved(cost, duals, x, solver.highs), x
+            if not widening and is_empty(body, form.margin / 2, context):
+                return Status.INFEASIBLE, math.inf, None
+        return Status.FAILED, -math.inf, None
 
     def _offer(self, x: Floats, node: MilpNode, context: Context) -> None:
         if (mended := self._mended(x, node, context)) is not None:
@@ -105,16 +138,17 @@ class MilpSearch:
         """x if it is feasible once rounded; else the best feasible point with its integers."""
         integer = self.form.integer
         x = np.clip(np.where(integer, np.round(x), x), node.lower, node.upper)
-        if self._is_feasible(x):
+        if self._incumbents.accepts(x):
             return x
         fixed = MilpNode(np.where(integer, x, node.lower), np.where(integer, x, node.upper), True)
-        solver = self._load(fixed, self.form.cost if cost is None else cost)
-        solver.stop_when(lambda _: context.should_stop())
-        solved = solver.point() if solver.solve(context.time_left()) is Status.OPTIMAL else None
-        return solved if solved is not None and self._is_feasible(solved) else None
-
-    def _is_feasible(self, x: Floats) -> bool:
-        return self.form.is_feasible(x) and (self._verify is None or self._verify(x) is not None)
+        cost = _cost_scale(self.form.cost) * self.form.cost if cost is None else cost
+        status, _, solved = self._solve_lp(fixed, cost, context)
+        if status is not Status.OPTIMAL or solved is None:
+            return None
+        solved = np.clip(solved, fixed.lower, fixed.upper)
+        if not self._incumbents.accepts(solved):
+            solved = onto_rows(self.form, (fixed.lower, fixed.upper), solved, context)
+        return solved if self._incumbents.accepts(solved) else None
 
     def _is_open(self, node: MilpNode) -> bool:
         """Whether the box alone leaves the objective unbounded."""
@@ -124,12 +158,14 @@ class MilpSearch:
     def _settle_unbounded(self, node: MilpNode, context: Context) -> Expansion[MilpNode]:
         """HiGHS may not tell infeasible from unbounded: look for a point, and then for a ray."""
         no_cost = np.zeros(self.form.n)
-        solver = self._load(node, no_cost)
-        solver.stop_when(lambda _: context.should_stop())
-        status = solver.solve(context.time_left())
+        if self._is_lp(node):
+            status, _, raw = self._solve_lp(node, no_cost, context)
+        else:
+            solver = self._load(node, no_cost)
+            solver.stop_when(lambda _: context.should_stop())
+            status, raw = solver.solve(context.time_left()), solver.point()
         if status is Status.INFEASIBLE:
             return Expansion(math.inf)
-        raw = solver.point()
         x = None if raw is None else self._mended(raw, node, context, no_cost)
         if x is not None:
             if find_ray(self.form, node.lower, node.upper, x, context) is not None:
@@ -148,10 +184,40 @@ class MilpSearch:
             if leak.max() > 0:
                 j = int(leak.argmax())
                 return Expansion(bound, _around(node, j, float(np.round(x[j]))))
-        if not node.strict:
-            return Expansion(bound, [MilpNode(node.lower, node.upper, strict=True)])
-        advice = "HiGHS found no answer that passes the check; rescale the rows and variables"
-        return Expansion(bound, unresolved=advice)
+        return self._retry(node, bound, "HiGHS found no answer that could be verified")
+
+    def _retry(self, node: MilpNode, bound: float, reason: str) -> Expansion[MilpNode]:
+        if node.strict:
+            return Expansion(bound, unresolved=reason)
+        return Expansion(bound, [MilpNode(node.lower, node.upper, strict=True)])
+
+
+def _cost_scale(cost: Floats) -> float:
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes):
+        return 1.0
+    wanted = max(1 / sizes.max(), min(SMALLEST_COST / sizes.min(), LARGEST_COST / sizes.max()))
+    return 2.0 ** max(0, math.frexp(wanted)[1] - 1)
+
+
+def _sides_for_integers(
+    form: StandardForm, node: MilpNode, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats]:
+    """Sides that stay valid although HiGHS drops tiny entries, and rounds integers by its own rule.
+
+    It takes a side for exact. That loses a whole step where the rounding error of a row is not
+    negligible beside an integer's coefficient.
+    """
+    rows, row = form.rows, entry_rows(form.rows)
+    ends = rows.data * np.array([node.lower, node.upper])[:, rows.indices]
+    tiny = np.abs(rows.data) <= SMALLEST_ENTRY
+    least, most = (np.bincount(row[tiny], end, form.m) for end in np.sort(ends[:, tiny], axis=0))
+    nearest = np.abs(np.clip(0.0, *np.sort(ends, axis=0)))
+    sides = np.abs(np.where(np.isfinite([lower, upper]), [lower, upper], 0.0)).max(axis=0)
+    error = 8 * EPSILON * (sides + np.bincount(row, nearest, form.m))
+    felt = form.integer[rows.indices] & (error[row] > 1e-8 * np.abs(rows.data))
+    error *= np.bincount(row, felt, form.m) > 0
+    return lower - most - error, upper - least + error
 
 
 def _around(node: MilpNode, variable: int, value: float) -> list[MilpNode]:

@@ -17,11 +17,11 @@ from scipy import sparse
 from cutpool.arrays import Bools, Floats
 from workers.form import Sos, StandardForm, sos_violation
 from workers.heuristics.effort import Effort
-from workers.heuristics.sequential import sequential_lp
+from workers.heuristics.sequential import project, sequential_lp
 from workers.heuristics.smooth import Subproblem, Terms
 from workers.protocol import Context
 from workers.relaxations.highs import LinearSolver, Status
-from workers.tolerances import FEASIBILITY
+from workers.tolerances import FEASIBILITY, ROUNDING
 
 NOISE = 4e-15  # a sum this small beside its terms is zero, up to the rounding of the data
 CLEAR = 1e-9  # one this large has its sign beyond doubt
@@ -36,6 +36,13 @@ def find_ray(
     x = np.where(form.integer, np.round(x), x)
     if not form.is_feasible(x):
         return None
+    if not _is_exact(form, x):
+        held = form.integer | _outside_windows(form, x, context.rng)
+        x = np.where(held & ~form.integer, 0.0, x)
+        box = np.where(held, x, form.lower), np.where(held, x, form.upper)
+        x = onto_rows(form, box, np.clip(x, *box), context)
+    if not _is_exact(form, x):
+        return None
     for _ in range(TRIES if len(form.pairs) or form.sos else 1):
         held = _outside_windows(form, x, context.rng)
         cone = -1.0 * (np.isinf(lower) & ~held), 1.0 * (np.isinf(upper) & ~held)
@@ -44,6 +51,25 @@ def find_ray(
                 if is_ray(form, lower, upper, x, direction):
                     return direction
     return None
+
+
+def onto_rows(
+    form: StandardForm, box: tuple[Floats, Floats], x: Floats, context: Context
+) -> Floats:
+    """A point of the box near x that meets the rows to rounding, as far as Newton gets."""
+    problem = Subproblem(Terms(replace(form, row_tolerance=np.full(form.m, 1e-300))), *box)
+    if not problem.n:
+        return x
+    with np.errstate(all="ignore"):
+        return problem.extend(project(problem, problem.restrict(x), Effort(context, 1.0)))
+
+
+def _is_exact(form: StandardForm, x: Floats) -> bool:
+    """Feasible to rounding. From a point that merely passes the check, a false ray may leave."""
+    missed, size = form.row_misses(x)
+    inside = (form.lower <= x).all() and (x <= form.upper).all()
+    in_windows = not any(sos_violation(group, x) for group in form.sos)
+    return bool(inside and in_windows and (missed <= ROUNDING * size).all())
 
 
 def is_ray(form: StandardForm, lower: Floats, upper: Floats, x: Floats, d: Floats) -> bool:
@@ -63,7 +89,7 @@ def is_ray(form: StandardForm, lower: Floats, upper: Floats, x: Floats, d: Float
     curvature, curvature_size = functions @ bend, abs(functions) @ np.abs(bend)
     slope, slope_size = functions @ drift, abs(functions) @ drift_size
     flat = (np.abs(curvature) <= NOISE * curvature_size) & _resolves_flatness(form, d)
-    # x is only feasible to a tolerance, so the objective's slope must survive a change in x.
+    # Rounding in a square hides a change of 1e-7 in x, which the objective's slope must survive.
     doubt = FEASIBILITY * np.abs(form.cost[form.n :]) @ (np.abs(d[i]) + np.abs(d[j]))
     allowed = np.append(NOISE * slope_size[:-1], -CLEAR * slope_size[-1] - 10 * doubt - 1e-300)
     never_rises = (curvature < -CLEAR * curvature_size) | (flat & (slope <= allowed))
@@ -80,7 +106,7 @@ def _resolves_flatness(form: StandardForm, d: Floats) -> Bools:
     if (d == np.round(d)).all() and np.abs(d).max() <= SMALL_WHOLE:
         return np.ones(form.m + 1, bool)
     functions = _functions(form)[:, form.n :]
-    change = _product_slopes(form, d)[:, np.flatnonzero(d)]
+    change = form.product_slopes(d)[:, np.flatnonzero(d)]
     tilted = abs(functions @ change) > NOISE * (abs(functions) @ abs(change))
     moving = abs(functions) @ np.abs(d[form.pairs].prod(axis=1)) > 0
     return ~moving | (tilted.sum(axis=1) == 0)
@@ -90,17 +116,10 @@ def _functions(form: StandardForm) -> sparse.csr_array:
     return sparse.vstack([form.rows, sparse.csr_array(form.cost[None])], format="csr")
 
 
-def _product_slopes(form: StandardForm, x: Floats) -> sparse.csr_array:
-    """The derivatives of the products at x."""
-    count = len(form.pairs)
-    places = np.repeat(np.arange(count), 2), form.pairs.ravel()
-    return sparse.csr_array((x[form.pairs[:, ::-1]].ravel(), places), (count, form.n))
-
-
 def _slopes(form: StandardForm, x: Floats) -> sparse.csr_array:
     functions = _functions(form)
     return sparse.csr_array(
-        functions[:, : form.n] + functions[:, form.n :] @ _product_slopes(form, x)
+        functions[:, : form.n] + functions[:, form.n :] @ form.product_slopes(x)
     )
 
 

@@ -22,7 +22,7 @@ Box = tuple[Floats, Floats]
 
 PASSES = 20
 WORTHWHILE = 1e-3  # the least part of its width that a bound must move by
-FORGIVEN = FEASIBILITY / 10  # a row missed by less than this proves nothing
+FORGIVEN = FEASIBILITY / 10  # a cutoff or an SOS missed by less than this proves nothing
 
 
 class Propagator:
@@ -42,6 +42,7 @@ class Propagator:
         self._linear = np.bincount(term, value * (column < n), len(keys)).astype(float)
         self._row_lower = np.append(form.row_lower, -np.inf)
         self._row_upper = np.append(form.row_upper, np.inf)
+        self._margin = np.append(form.margin, FORGIVEN)
         self._sos_starts = np.cumsum([0, *(len(group.variables) for group in form.sos)])
         self._sos_kinds = np.array([group.kind for group in form.sos], np.int64)
         self._sos_members = np.concatenate(
@@ -61,6 +62,7 @@ class Propagator:
                 self._linear,
                 self._row_lower,
                 self._row_upper,
+                self._margin,
                 self._form.integer,
                 lower,
                 upper,
@@ -84,6 +86,7 @@ def _propagate(
     linear: Floats,
     row_lower: Floats,
     row_upper: Floats,
+    margin: Floats,
     integer: Bools,
     lower: Floats,
     upper: Floats,
@@ -126,11 +129,11 @@ def _propagate(
             room_up = row_upper[row] - low + ROUNDING * (low_size + abs(row_upper[row]))
             room_down = high - row_lower[row] + ROUNDING * (high_size + abs(row_lower[row]))
             if low_open == 0:
-                if room_up < -FORGIVEN * max(1.0, abs(row_upper[row])):
+                if room_up < -margin[row]:
                     return False
                 room_up = max(room_up, 0.0)
             if high_open == 0:
-                if room_down < -FORGIVEN * max(1.0, abs(row_lower[row])):
+                if room_down < -margin[row]:
                     return False
                 room_down = max(room_down, 0.0)
             for t in range(starts[row], starts[row + 1]):
@@ -148,11 +151,14 @@ def _propagate(
                 a, b = quadratic[t], linear[t]
                 for side in range(1 if first[t] == second[t] else 2):
                     i, j = (first[t], second[t]) if side == 0 else (second[t], first[t])
+                    # An integer loses a whole step, so it keeps what the row's margin allows.
+                    slack = margin[row] if integer[i] else 0.0
+                    floor, ceiling = bottom - slack, top + slack
                     if i == j:
-                        p, q = univariate_at_most(a, b, top, lower[i], upper[i])
-                        p, q = univariate_at_most(-a, -b, -bottom, p, q)
+                        p, q = univariate_at_most(a, b, ceiling, lower[i], upper[i])
+                        p, q = univariate_at_most(-a, -b, -floor, p, q)
                     else:
-                        p, q = min(bottom / a, top / a), max(bottom / a, top / a)
+                        p, q = min(floor / a, ceiling / a), max(floor / a, ceiling / a)
                         p, q = quotient_range(p, q, lower[j], upper[j], lower[i], upper[i])
                     if _narrow(i, p, q, integer[i], lower, upper):
                         if lower[i] > upper[i]:

@@ -62,10 +62,17 @@ def test_a_full_disk_costs_neither_the_result_nor_the_other_file(run):
     assert Path("run.html").exists()
 
 
+def test_check_takes_a_tolerance(run, tmp_path):
+    saved(tmp_path, "x 1.5001\ny 2\n", "point.sol")  # misses x y <= 3 by 2e-4
+    assert run("check model.lp point.sol --tolerance 1e-4", 1)[0].startswith("infeasible")
+    assert run("check model.lp point.sol --tolerance 3e-4")[0].startswith("feasible")
+    assert "--tolerance must be" in run("check model.lp point.sol --tolerance -1", 2)[1]
+
+
 def test_check_names_the_violated_row(run, tmp_path):
     saved(tmp_path, "x 3\ny 2\n", "point.sol")
     out, _ = run("check model.lp point.sol", 1)
-    assert out == "infeasible\nobjective  19\nviolation  1, in row area\n"
+    assert out == "infeasible\nobjective  19\nviolation  3, in row area\n"
     saved(tmp_path, "y 2\n", "point.sol")
     assert "1 of 2 variables, taken as 0" in run("check model.lp point.sol")[0]
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
-from workers.tolerances import FEASIBILITY
+from workers.tolerances import allowance
 
 Monomial = tuple[int, ...]  # ascending variables; a binary appears at most once
 Polynomial = dict[Monomial, float]  # with Python's integers for coefficients, products are exact
@@ -148,7 +148,7 @@ class UnitProgram:
             size = abs(offset) + norm(row)
             for k, value in zip(terms, sizes, strict=True):
                 size += value and value * math.prod(reach[j] for j in columns[k])
-            return Constraint(row, _DATA_ERROR * size, FEASIBILITY * min(1, max(sizes, default=1)))
+            return Constraint(row, _DATA_ERROR * size, allowance(max(sizes, default=0.0)))
 
         inequalities, equations = [], []
         for r, (least, most) in enumerate(zip(*sides, strict=True)):

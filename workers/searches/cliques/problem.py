@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
+from workers.exact import EPSILON
 from workers.form import StandardForm
-from workers.searches.standard_qp.structure import MAX_SIZE, UNIT, StandardQp
+from workers.searches.standard_qp.structure import MAX_SIZE, StandardQp
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +56,16 @@ def motzkin_straus(qp: StandardQp) -> CliqueProblem | None:
     """With d on the diagonal, g < d on edges and d or more elsewhere, y'Qy >= g + (d - g) / k."""
     matrix, least = qp.matrix, qp.least_entry
     diagonal = float(matrix.diagonal().min())
-    noise = 16 * UNIT * (abs(diagonal) + abs(least)) + qp.folding_error
+    noise = 16 * EPSILON * (abs(diagonal) + abs(least)) + qp.folding_error
     if diagonal - least <= 1e6 * noise or matrix.diagonal().max() > diagonal + noise:
         return None
     edges = matrix < diagonal - noise
     if matrix[edges].max() > least + noise:
         return None
     sizes = np.arange(1, qp.n + 1)
-    values = least + (diagonal - least) / sizes + qp.offset - 2 * noise - 4 * UNIT * abs(qp.offset)
+    values = (
+        least + (diagonal - least) / sizes + qp.offset - 2 * noise - 4 * EPSILON * abs(qp.offset)
+    )
     return CliqueProblem(sparse.csr_array(edges), np.append(np.inf, values), qp)
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from cutpool.arrays import Bools, Floats, Ints
+from workers.exact import EPSILON
 from workers.form import StandardForm
 from workers.tolerances import ROUNDING
 
@@ -86,11 +87,12 @@ def quadratic_knapsack(form: StandardForm) -> tuple[Knapsack, Bools] | None:
     pair_profits = -hessian * np.outer(signs, signs)
     if pair_profits.min() < 0 or not pair_profits.any():
         return None
-    room = min(float(upper - row @ corner), weights.sum())
+    # Half the margin, so that an exact fit stays in whatever the rounding of the data.
+    room = min(float(upper - row @ corner + form.margin[0] / 2), weights.sum())
     unit = _common_unit(weights)
     if unit:
         room = unit * np.floor(room / unit + 1e-9)
-    room += 10 * ROUNDING * weights.sum()
+    room += len(weights) * EPSILON * weights.sum()
     return Knapsack(-form.objective(corner), profits, pair_profits, weights, room), flipped
 
 

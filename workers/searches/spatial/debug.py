@@ -7,7 +7,7 @@ import numpy as np
 from cutpool.arrays import Bools, Floats
 from cutpool.cuts import Cuts, Family
 from cutpool.transform import in_model_variables
-from workers.form import StandardForm, outside
+from workers.form import StandardForm, excess
 
 _INSIDE = 1e-12  # a node holds the solution if it is this near
 _LOST = 1e-5  # and has lost it if it is this far: the solution itself is not exact
@@ -31,7 +31,7 @@ class DebugSolution:
         self._margin = _LOST * max(1.0, abs(self._value))
 
     def is_in(self, lower: Floats, upper: Floats) -> bool:
-        return bool(outside(self._x, lower, upper).max() <= _INSIDE)
+        return bool(self._distance(lower, upper).max() <= _INSIDE)
 
     def check_cuts(self, cuts: Cuts, lower: Floats, upper: Floats) -> None:
         if not len(cuts) or not self.is_in(lower, upper):
@@ -39,12 +39,12 @@ class DebugSolution:
         rows = in_model_variables(cuts, lower, upper)
         y = np.concatenate([[1.0], 1 + np.abs(self._x)])
         terms = np.abs(rows.coefficient) * y[rows.first] * y[rows.second]
-        excess = rows.excess(self._x)
+        passed = rows.excess(self._x)
         lost = np.flatnonzero(
-            excess > _LOST * np.bincount(rows.row_of_term, terms, len(rows)) + 1e-9
+            passed > _LOST * np.bincount(rows.row_of_term, terms, len(rows)) + 1e-9
         )
         if len(lost):
-            family, by = Family(cuts.family[lost[0]]).label, excess[lost[0]]
+            family, by = Family(cuts.family[lost[0]]).label, passed[lost[0]]
             raise SolutionLost(f"a {family} cut loses the debug solution by {by:.3g}")
 
     def check_box(
@@ -58,7 +58,7 @@ class DebugSolution:
             return
         if after is None:
             raise SolutionLost(f"{cause} prunes a node that holds the debug solution")
-        distance = outside(self._x, *after)
+        distance = self._distance(*after)
         if distance.max() > _LOST:
             name = self._form.name(int(distance.argmax()))
             raise SolutionLost(f"{cause} loses the debug solution's value of {name}")
@@ -69,3 +69,6 @@ class DebugSolution:
                 f"a node that holds the debug solution, of value {self._value:.9g}, "
                 f"has the bound {bound:.9g}"
             )
+
+    def _distance(self, lower: Floats, upper: Floats) -> Floats:
+        return excess(self._x, lower, upper) / np.maximum(1, np.abs(self._x))

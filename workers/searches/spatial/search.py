@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from workers.form import StandardForm
-from workers.plugins import Verifier
+from workers.plugins import CONTRADICTED, Verifier
 from workers.protocol import Context, Expansion
 from workers.searches.spatial.choice import choose_relaxation
 from workers.searches.spatial.node import Node
@@ -53,11 +53,13 @@ class SpatialSearch:
         if trial.bound > node.bound or trial.wants_sdp(node) != node.semidefinite:
             bound = max(node.bound, trial.bound)
             node = replace(node, bound=bound, semidefinite=trial.wants_sdp(node))
-        state.discarded = math.inf
+        state.discarded, state.claims = math.inf, []
         box = state.propagate(node.lower, node.upper, context)
         if box is not None and node.depth == 0:
             state.start_heuristics(box, context)
         expansion = Expansion[Node](math.inf) if box is None else self._bound(node, box, context)
+        if state.is_contradicted(context):
+            return Expansion(-math.inf, unresolved=CONTRADICTED)
         expansion.bound = state.lattice.raised(max(expansion.bound, node.bound))
         expansion.discarded_bound = state.lattice.raised(
             min(state.discarded, expansion.discarded_bound)

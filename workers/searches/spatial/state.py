@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 Box = tuple[Floats, Floats]
 ILL_CONDITIONED = (
     "a box too small to split could be neither pruned nor shown to hold a feasible point; "
-    "rescale the model, or allow a larger gap"
+    "a larger gap may do"
 )
 
 
@@ -55,6 +55,7 @@ class SearchState:
         self.debug = None if known is None else DebugSolution(form, known, self.at_a_bound)
         # Holds for whatever has been cut from the current node for being no better than the cutoff.
         self.discarded = math.inf
+        self.claims: list[tuple[float, Box]] = []  # the bounds computed at the current node
         self._threshold = math.inf, math.inf  # a cutoff, and its threshold
 
     def threshold(self, context: Context) -> float:
@@ -99,6 +100,18 @@ class SearchState:
     def check_bound(self, bound: float, box: Box) -> None:
         if self.debug:
             self.debug.check_bound(bound, *box)
+        self.claims.append((bound, box))
+
+    def is_contradicted(self, context: Context) -> bool:
+        """Whether the best point beats one of this node's bounds, inside the box that it is for."""
+        best = context.best
+        return best is not None and any(
+            bound > best.objective
+            and (lower <= best.x).all()
+            and (best.x <= upper).all()
+            and self.incumbents.contradict(bound, context)
+            for bound, (lower, upper) in self.claims
+        )
 
     def start_heuristics(self, box: Box, context: Context) -> None:
         with timed("seconds.heuristics", context):

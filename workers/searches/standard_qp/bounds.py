@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cutpool.arrays import Bools, Floats
-from workers.searches.standard_qp.structure import UNIT
+from workers.exact import EPSILON
 
 
 def simple_bound(least: float, diagonal: Floats) -> float:
@@ -33,7 +33,7 @@ def concavity(matrix: Floats) -> float:
     """The most by which y'Qy can lie below a tangent plane on the simplex."""
     mean = matrix.mean(axis=0)
     values = np.linalg.eigvalsh(matrix - mean - mean[:, None] + mean.mean())
-    error = 4 * UNIT * float(np.linalg.norm(matrix))
+    error = 4 * EPSILON * float(np.linalg.norm(matrix))
     return 2 * (max(0.0, -float(values[0])) + error)  # two points are at most sqrt(2) apart
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from cutpool.arrays import Bools, Floats
-from workers.searches.standard_qp.structure import UNIT
+from workers.exact import EPSILON
 
 RELAXATION = 1.6
 STEPS_PER_CHECK = 20
@@ -127,7 +127,7 @@ class DoublyNonnegative:
         if not np.isfinite(size):
             return
         least = float((self._cost - slack.ravel()[self._places]).min())
-        least += min(0.0, float(np.linalg.eigvalsh(residual)[0])) - 4 * len(slack) * UNIT * size
+        least += min(0.0, float(np.linalg.eigvalsh(residual)[0])) - 4 * len(slack) * EPSILON * size
         self.bound = max(self.bound, self._centre + self._scale * least)
 
 

@@ -20,9 +20,9 @@ import numpy as np
 
 from cutpool.arrays import Floats, Ints
 from cutpool.compiled import index, uncounted_kernel
-from workers.searches.standard_qp.structure import UNIT
+from workers.exact import EPSILON
 
-FLAT = 16 * UNIT  # a relative pivot this small counts as zero; StandardQp.allowance pays for it
+FLAT = 16 * EPSILON  # a relative pivot this small counts as zero; StandardQp.allowance pays for it
 PASSIVE, BRANCH, DONE = 0, 1, 2
 
 

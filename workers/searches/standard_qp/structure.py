@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from cutpool.arrays import Bools, Floats, Ints
+from workers.exact import EPSILON
 from workers.form import StandardForm
 
-UNIT = float(np.finfo(float).eps)
 MAX_SIZE = 5000  # the matrix is held dense
 
 
@@ -72,11 +72,11 @@ class StandardQp:
         matrix, diagonal = self.matrix, self.matrix.diagonal()
         # (Qy)[i] is the optimal value on an optimal support, and that caps y[i].
         least = matrix.min(axis=1)
-        room = np.maximum(diagonal.min() - least, 0) + UNIT * abs(least)
+        room = np.maximum(diagonal.min() - least, 0) + EPSILON * abs(least)
         cap = np.divide(room, diagonal - least, out=np.ones(self.n), where=diagonal - least > room)
         relevant = self.convexity_graph | np.eye(self.n, dtype=bool)
         size = cap @ (abs(matrix) * relevant * cap).max(axis=1)
-        return float(UNIT * (128 * size + 4 * abs(self.offset))) + self.folding_error
+        return float(EPSILON * (128 * size + 4 * abs(self.offset))) + self.folding_error
 
 
 def find_standard_qp(form: StandardForm) -> StandardQp | None:
@@ -111,7 +111,7 @@ def _corner(
     if not least < high or least < low < high or low > high:
         return None
     step = float(Fraction(high) - least) / row[free]
-    if (abs(step) > (form.upper - form.lower)[free] * (1 + 8 * form.n * UNIT)).any():
+    if (abs(step) > (form.upper - form.lower)[free] * (1 + 8 * form.n * EPSILON)).any():
         return None
     return origin, step, low < high
 
@@ -130,5 +130,5 @@ def _fold(
         size = shifted @ abs(origin) + (shifted[free] * abs(step)).max()
     if not (abs(matrix).max() < 1e150 and np.isfinite(size)):
         return None
-    error = 16 * UNIT * float(size)
+    error = 16 * EPSILON * float(size)
     return StandardQp(matrix / 2 + matrix.T / 2, form.objective(origin), free, origin, step, error)

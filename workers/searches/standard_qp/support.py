@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from cutpool.arrays import Bools, Floats, Ints
+from workers.exact import EPSILON
 from workers.plugins import Incumbents
 from workers.protocol import Context, Expansion
 from workers.searches.standard_qp import listing
 from workers.searches.standard_qp.best_point import BestPoint
 from workers.searches.standard_qp.bounds import colouring_bound, concavity, tangent_bound
 from workers.searches.standard_qp.dnn import DoublyNonnegative
-from workers.searches.standard_qp.structure import UNIT, StandardQp
+from workers.searches.standard_qp.structure import StandardQp
 
 BUDGET = 5_000_000  # of listing in one expansion: some tens of milliseconds
 PROBES = 24
@@ -74,7 +75,7 @@ class SupportSearch:
 
     @cached_property
     def _noise(self) -> float:
-        return 64 * UNIT * float(abs(self._qp.matrix).max())
+        return 64 * EPSILON * float(abs(self._qp.matrix).max())
 
     def _first_bound(self, context: Context) -> float:
         qp, best_point = self._qp, self._best_point

@@ -13,20 +13,21 @@ from cutpool.arrays import Floats, Ints
 from cutpool.cuts import Cuts, Family, Scope
 from workers.convexity import (
     MOST_SIDES,
-    UNIT,
     Side,
     balanced_spectrum,
     balancing,
     convex_part,
     quadratic_sides,
 )
+from workers.exact import EPSILON
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint, Separator
 from workers.protocol import Context
 from workers.tolerances import FEASIBILITY
 
 # Stricter than for a convex row: an eigenvalue that is let go moves the apex by its square root.
-_CONE_ERROR = 4 * UNIT
+_CONE_ERROR = 4 * EPSILON
+_SIDE_ERROR = 64 * EPSILON
 _AXIS_NOISE = 1e-14  # of the axis's largest entry, once balanced
 
 
@@ -34,7 +35,7 @@ class Gradients(Separator):
     def __init__(self, form: StandardForm) -> None:
         super().__init__(form)
         self._convex: list[tuple[Side, Ints, Floats]] = []
-        self._cones: list[tuple[Ints, Floats, Floats]] = []
+        self._cones: list[tuple[Ints, Floats, Floats, float]] = []
         for side, _ in zip(quadratic_sides(form), range(MOST_SIDES), strict=False):
             pairs = form.pairs[side.columns[side.columns >= form.n] - form.n]
             convex = convex_part(side, form)
@@ -52,12 +53,17 @@ class Gradients(Separator):
         whole = side.matrix(self.form, with_linear=True)
         if whole is None:
             return
-        signs, rows = balanced_spectrum(whole[1], _CONE_ERROR)
-        if (signs < 0).sum() == 1 and len(signs) > 2:
-            axis = rows[signs < 0][0]
-            sizes = np.abs(axis) / balancing(whole[1])
-            axis[sizes <= _AXIS_NOISE * sizes.max()] = 0.0
-            self._cones.append((whole[0], rows[signs > 0], axis))
+        places, matrix = whole
+        # A side that was rounded outward reads |Ry|^2 <= (v'y)^2 + e, so |Ry| <= |v'y| + sqrt(e).
+        for error in dict.fromkeys([0.0, _SIDE_ERROR * abs(side.limit)]):
+            matrix[0, 0] += error
+            signs, rows = balanced_spectrum(matrix, _CONE_ERROR)
+            if (signs < 0).sum() == 1 and len(signs) > 2:
+                axis = rows[signs < 0][0]
+                sizes = np.abs(axis) / balancing(matrix)
+                axis[sizes <= _AXIS_NOISE * sizes.max()] = 0.0
+                self._cones.append((places, rows[signs > 0], axis, error**0.5))
+                return
 
     def applies(self) -> bool:
         return bool(self._convex or self._cones)
@@ -91,11 +97,11 @@ class Gradients(Separator):
         return Cuts.build([0, len(coefficient)], *terms, [limit], Family.GRADIENT, Scope.GLOBAL)
 
     def _cone_cut(
-        self, places: Ints, rows: Floats, axis: Floats, y: Floats, point: RelaxedPoint
+        self, places: Ints, rows: Floats, axis: Floats, slack: float, y: Floats, point: RelaxedPoint
     ) -> Cuts | None:
         image = rows @ y[places]
         length = float(np.linalg.norm(image))
-        if length <= abs(axis @ y[places]) + FEASIBILITY / 10:
+        if length <= abs(axis @ y[places]) + slack + FEASIBILITY / 10:
             return None
         sign, scope = _sign_over_box(axis, places, self.form.lower, self.form.upper), Scope.GLOBAL
         if not sign:
@@ -103,7 +109,7 @@ class Gradients(Separator):
         if not sign:
             return None
         normal = image @ rows / length - sign * axis
-        limit = -normal[0] + 1e-11 * abs(normal) @ (1 + abs(y[places]))
+        limit = slack - normal[0] + 1e-11 * abs(normal) @ (1 + abs(y[places]))
         terms = 0 * places[1:], places[1:], normal[1:]
         return Cuts.build([0, len(places) - 1], *terms, [limit], Family.GRADIENT, scope)
 

@@ -9,10 +9,10 @@ from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
 from workers.protocol import Context
-from workers.separators.disjunctive.outer import Polyhedron
+from workers.separators.disjunctive.outer import Inequalities
 from workers.tolerances import ROUNDING
 
-Disjunction = tuple[Polyhedron, Polyhedron]  # every feasible point lies in one of the two
+Disjunction = tuple[Inequalities, Inequalities]  # every feasible point lies in one of the two
 
 _BINDING = 1e-7  # the slack, or violation, that brings a row into the cut-generating LP
 _MOST_PASSES = 20  # of adding violated rows
@@ -54,7 +54,7 @@ class SmallLp:
         return np.array(solution.col_value), np.maximum(-np.array(solution.row_dual), 0)
 
 
-def combine(rows: Polyhedron, multipliers: Floats) -> tuple[Floats, float]:
+def combine(rows: Inequalities, multipliers: Floats) -> tuple[Floats, float]:
     """The weighted sum of rows over w >= 0, weakened by its rounding error."""
     weights = np.maximum(multipliers, 0)
     row, size = rows.summed(weights)
@@ -65,7 +65,7 @@ def combine(rows: Polyhedron, multipliers: Floats) -> tuple[Floats, float]:
 class Ranges:
     """Bounds on linear functions over a polyhedron."""
 
-    def __init__(self, polyhedron: Polyhedron, ceiling: Floats) -> None:
+    def __init__(self, polyhedron: Inequalities, ceiling: Floats) -> None:
         self.polyhedron, self._ceiling = polyhedron, ceiling
         self._lp = SmallLp(np.zeros(len(ceiling)), ceiling)
         self._lp.set(simplex_strategy=4)  # primal: only the cost changes
@@ -97,7 +97,7 @@ class CutGenerator:
     paper's normalisation, and its column generation becomes adding rows once they are violated.
     """
 
-    def __init__(self, polyhedron: Polyhedron, at: Floats) -> None:
+    def __init__(self, polyhedron: Inequalities, at: Floats) -> None:
         self._at = at
         self._lp = SmallLp(np.zeros(len(at) + 2), np.concatenate([at, [1, np.inf]]))
         self._lp.set_cost(np.concatenate([np.zeros(len(at) + 1), [1.0]]))
@@ -136,7 +136,7 @@ class CutGenerator:
             self._bring_in(violated)
         return None
 
-    def _split_rows(self, terms: Disjunction) -> Polyhedron:
+    def _split_rows(self, terms: Disjunction) -> Inequalities:
         """The LP's rows, over (y, s, d), for the rows of each term."""
         one, other = terms
         rhs = np.concatenate([-one.rhs, other.rhs])
@@ -149,12 +149,12 @@ class CutGenerator:
         columns = np.insert(columns, ends, np.tile([width, width + 1], len(rhs)))
         rows = values, columns, starts + 2 * np.arange(len(starts))
         limits = np.concatenate([np.zeros(len(one.rhs)), other.rhs - other.matrix @ self._at])
-        return Polyhedron(sparse.csr_array(rows, shape=(len(rhs), width + 2)), limits)
+        return Inequalities(sparse.csr_array(rows, shape=(len(rhs), width + 2)), limits)
 
     def _bring_in(self, chosen: Bools) -> None:
         self._position[chosen] = self._add(self._shared_rows.take(chosen))
 
-    def _add(self, rows: Polyhedron) -> Ints:
+    def _add(self, rows: Inequalities) -> Ints:
         self._lp.add_rows(rows.matrix, rows.rhs)
         self._count += len(rows.rhs)
         return np.arange(self._count - len(rows.rhs), self._count)

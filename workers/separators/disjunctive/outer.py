@@ -27,26 +27,26 @@ _ROUNDS_PER_RANK = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Polyhedron:
+class Inequalities:
     """matrix w <= rhs."""
 
     matrix: sparse.csr_array
     rhs: Floats
 
     @staticmethod
-    def stack(*parts: Polyhedron) -> Polyhedron:
+    def stack(*parts: Inequalities) -> Inequalities:
         matrix = sparse.vstack([part.matrix for part in parts], format="csr")
-        return Polyhedron(matrix, np.concatenate([part.rhs for part in parts]))
+        return Inequalities(matrix, np.concatenate([part.rhs for part in parts]))
 
     @cached_property
     def row_of_term(self) -> Ints:
         return np.repeat(np.arange(len(self.rhs)), np.diff(self.matrix.indptr))
 
-    def take(self, rows: Bools) -> Polyhedron:
+    def take(self, rows: Bools) -> Inequalities:
         matrix = self.matrix
         kept = Rows(matrix.indptr, matrix.indices, matrix.data, self.rhs).take(rows)
         terms, shape = (kept.values, kept.columns, kept.starts), (len(kept.rhs), matrix.shape[1])
-        return Polyhedron(sparse.csr_array(terms, shape=shape), kept.rhs)
+        return Inequalities(sparse.csr_array(terms, shape=shape), kept.rhs)
 
     def summed(self, weights: Floats) -> tuple[Floats, Floats]:
         """The weighted sum of the rows, and that of their absolute values."""
@@ -55,13 +55,13 @@ class Polyhedron:
         signed, size = (np.bincount(columns, part, width) for part in (terms, np.abs(terms)))
         return signed.astype(float), size.astype(float)
 
-    def normalised(self) -> Polyhedron:
+    def normalised(self) -> Inequalities:
         """Each row divided by its 1-norm, without those that are empty or have no finite limit."""
         norms = abs(self.matrix) @ np.ones(self.matrix.shape[1])
         kept = (norms > 0) & np.isfinite(self.rhs)
         matrix = self.matrix[kept]
         matrix.data = matrix.data / np.repeat(norms[kept], np.diff(matrix.indptr))
-        return Polyhedron(matrix, self.rhs[kept] / norms[kept])
+        return Inequalities(matrix, self.rhs[kept] / norms[kept])
 
 
 class UnitCoordinates:
@@ -90,7 +90,7 @@ class UnitCoordinates:
         matrix, shift = self._to_unit
         return np.clip(matrix @ z + shift, 0, self.ceiling)
 
-    def rows(self, matrix: sparse.csr_array, rhs: Floats) -> Polyhedron:
+    def rows(self, matrix: sparse.csr_array, rhs: Floats) -> Inequalities:
         """The rows matrix z <= rhs, relaxed by whatever the columns left out can contribute."""
         change, shift = self._to_model
         unit = sparse.csr_array(matrix @ change)
@@ -100,9 +100,9 @@ class UnitCoordinates:
         np.add.at(rhs, row[out], np.abs(unit.data[out]) * self.ceiling[columns[out]])
         unit.data[~self.usable[columns]] = 0
         unit.eliminate_zeros()
-        return Polyhedron(unit, rhs).normalised()
+        return Inequalities(unit, rhs).normalised()
 
-    def between(self, variables: Ints, least: float, most: float) -> Polyhedron:
+    def between(self, variables: Ints, least: float, most: float) -> Inequalities:
         """The rows least <= x <= most for each of these variables."""
         count = len(variables)
         terms = np.repeat([1.0, -1.0], count), np.tile(variables, 2), np.arange(2 * count + 1)
@@ -110,7 +110,7 @@ class UnitCoordinates:
         return self.rows(matrix, np.repeat([most, -least], count))
 
     @cached_property
-    def model(self) -> Polyhedron:
+    def model(self) -> Inequalities:
         """The model's rows, the upper bounds and the McCormick rows."""
         form = self.form
         sides = sparse.vstack([form.rows, -form.rows], format="csr")
@@ -121,16 +121,16 @@ class UnitCoordinates:
         product, one, other = pick[form.n :], pick[i], pick[j]
         usable, zeros = self.usable[form.n :], np.zeros(len(i))
         binary = form.integer & (self.upper - self.lower == 1) & (self.lower == self.lower.round())
-        bounds = Polyhedron.stack(
-            Polyhedron(pick[: form.n], np.ones(form.n)).take(boxed),
-            Polyhedron(product - one, zeros).take(usable & boxed[j]),
-            Polyhedron(product - other, zeros).take(usable & boxed[i] & (i != j)),
-            Polyhedron(one + other - product, zeros + 1).take(boxed[i] & boxed[j]),
-            Polyhedron(one - product, zeros).take(usable & binary[i] & (i == j)),
+        bounds = Inequalities.stack(
+            Inequalities(pick[: form.n], np.ones(form.n)).take(boxed),
+            Inequalities(product - one, zeros).take(usable & boxed[j]),
+            Inequalities(product - other, zeros).take(usable & boxed[i] & (i != j)),
+            Inequalities(one + other - product, zeros + 1).take(boxed[i] & boxed[j]),
+            Inequalities(one - product, zeros).take(usable & binary[i] & (i == j)),
         )
-        return Polyhedron.stack(rows, bounds.normalised())
+        return Inequalities.stack(rows, bounds.normalised())
 
-    def cut_rows(self, cuts: Cuts) -> Polyhedron:
+    def cut_rows(self, cuts: Cuts) -> Inequalities:
         columns = self.form.columns_of(cuts.first, cuts.second)
         unwritable = np.bincount(cuts.row_of_term, columns < 0, len(cuts)) > 0
         terms = cuts.coefficient, (cuts.row_of_term, np.maximum(columns, 0))
@@ -188,7 +188,7 @@ class OuterApproximation:
             kept &= multipliers != 0
         self._bound, self.age = bound, 0
         rows = self.coordinates.cut_rows(cuts.take(kept))
-        self.polyhedron = Polyhedron.stack(self.coordinates.model, rows)
+        self.polyhedron = Inequalities.stack(self.coordinates.model, rows)
 
     def advance(self, point: RelaxedPoint) -> None:
         """Begin another round in the same box."""

@@ -23,7 +23,7 @@ from workers.separators.blocks import BlockCover, all_pairs, completion, liftabl
 from workers.separators.convex.eigenvector import LARGEST_BLOCK
 from workers.separators.disjunctive.cglp import Disjunction, Ranges
 from workers.separators.disjunctive.lift_and_project import LiftAndProject
-from workers.separators.disjunctive.outer import OuterApproximation, Polyhedron
+from workers.separators.disjunctive.outer import Inequalities, OuterApproximation
 from workers.tolerances import ROUNDING
 
 _MOST_LIFTED = 50  # up to so many variables in products, all their pairs are lifted
@@ -118,8 +118,8 @@ class Disjunctive(LiftAndProject):
         return sorted(spectra, key=lambda spectrum: -spectrum.values[0])
 
 
-def _term(*rows: tuple[Floats, float]) -> Polyhedron:
+def _term(*rows: tuple[Floats, float]) -> Inequalities:
     matrix, rhs = map(np.array, zip(*rows, strict=True))
     row, column = np.nonzero(matrix)
     terms = matrix[row, column], column, np.searchsorted(row, np.arange(len(rhs) + 1))
-    return Polyhedron(sparse.csr_array(terms, shape=matrix.shape), rhs)
+    return Inequalities(sparse.csr_array(terms, shape=matrix.shape), rhs)

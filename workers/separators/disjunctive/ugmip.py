@@ -17,7 +17,7 @@ from scipy import sparse
 from cutpool.arrays import Floats
 from workers.protocol import Context
 from workers.separators.disjunctive.cglp import SmallLp
-from workers.separators.disjunctive.outer import OuterApproximation, Polyhedron
+from workers.separators.disjunctive.outer import Inequalities, OuterApproximation
 from workers.separators.disjunctive.secant import Secants
 from workers.separators.disjunctive.spatial import Disjunctive, Spectrum
 
@@ -40,7 +40,7 @@ class NarrowSecants(NarrowDisjunctive, Secants):
     pass
 
 
-def narrow_directions(spectrum: Spectrum, rows: Polyhedron, context: Context) -> Iterator[Floats]:
+def narrow_directions(spectrum: Spectrum, rows: Inequalities, context: Context) -> Iterator[Floats]:
     """Orthogonal unit vectors c, thinnest first, until the MIP finds no more."""
     values, vectors = spectrum.values[:_MOST_EIGENVECTORS], spectrum.vectors[:_MOST_EIGENVECTORS]
     k = len(values)
@@ -68,7 +68,7 @@ def narrow_directions(spectrum: Spectrum, rows: Polyhedron, context: Context) ->
     yield np.linalg.svd(earlier)[2][-1] @ vectors  # one direction is left
 
 
-def _width_mip(rows: Polyhedron, basis: sparse.csr_array, values: Floats) -> SmallLp:
+def _width_mip(rows: Inequalities, basis: sparse.csr_array, values: Floats) -> SmallLp:
     """Over the positive parts of l, its negative parts, its signs, and multipliers u and v.
 
     By duality over w >= 0, the width is the least (u + v)'rhs with u'A >= c and v'A >= -c.

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 from tests.lifted import StaleContext, all_products
-from workers.form import Sos, outside
+from workers.form import Sos, excess
 from workers.searches.spatial import Settings, SpatialSearch
 from workers.separators.registry import SEPARATORS
 
@@ -58,7 +58,7 @@ def follow(seed, method, deepest):
         assert expansion.bound <= value + margin
         if not expansion.children:
             return
-        distances = [outside(x, child.lower, child.upper).max() for child in expansion.children]
+        distances = [excess(x, child.lower, child.upper).max() for child in expansion.children]
         node = expansion.children[np.argmin(distances)]
         assert min(distances) <= 1e-7 and node.bound <= value + margin
 

@@ -15,7 +15,7 @@ from workers.plugins import RelaxedPoint
 from workers.separators.blocks import BlockCover
 from workers.separators.disjunctive.cglp import SmallLp
 from workers.separators.disjunctive.complementarity import zero_products
-from workers.separators.disjunctive.outer import OuterApproximation, Polyhedron
+from workers.separators.disjunctive.outer import Inequalities, OuterApproximation
 from workers.separators.disjunctive.spatial import Spectrum
 from workers.separators.disjunctive.ugmip import narrow_directions
 from workers.separators.registry import make_separator
@@ -201,7 +201,7 @@ def test_cuts_from_a_box_below_the_root_are_local(name):
 
 def test_the_mip_finds_the_thin_direction_and_then_orthogonal_ones():
     normal = np.array([1, -2, 2]) / 3
-    slab = Polyhedron(
+    slab = Inequalities(
         sparse.csr_array([normal, -normal, *np.eye(3)]), np.array([0.2, -0.19, 1, 1, 1])
     )
     spectrum = Spectrum(np.arange(3), None, np.array([0.3, 0.2, 0.1]), np.eye(3))
