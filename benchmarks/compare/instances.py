@@ -28,6 +28,7 @@ class Instance:
     value: float | None = None
     known: str = ""  # optimal, best_known, infeasible, unbounded, or nothing
     rounding: float = 0.0  # of the published value
+    relative: bool = False  # whether even a tiny value must be matched to the relative gap
 
 
 @dataclass(frozen=True)
@@ -113,10 +114,12 @@ def _public(folder: Path) -> Iterator[Instance]:
         path = folder / row["file"]
         yield Instance(row["file"], path, row["format"], sense, value, row["status"], rounding)
     cases = folder.parent / "cases"
-    for row in _rows(cases / "answers.csv"):
-        value, rounding = _published(row["objective"])
-        name, path = f"cases/{row['file']}", cases / row["file"]
-        yield Instance(name, path, None, None, value, row["status"], rounding)
+    for part in ("", "numerics", "convex"):
+        for row in _rows(cases / part / "answers.csv"):
+            value, rounding = _published(row["objective"])
+            path, known = cases / part / row["file"], row["status"].partition("|")[0]
+            name = path.relative_to(folder.parent).as_posix()
+            yield Instance(name, path, None, None, value, known, rounding, relative=bool(value))
 
 
 def _published(text: str) -> tuple[float | None, float]:
@@ -124,7 +127,7 @@ def _published(text: str) -> tuple[float | None, float]:
     if not text:
         return None, 0.0
     last_digit = 10.0 ** int(Decimal(text).as_tuple().exponent)
-    return float(text), min(last_digit / 2, 1e-5 * max(1.0, abs(float(text))))
+    return float(text), min(last_digit / 2, 1e-5 * (abs(float(text)) or 1.0))
 
 
 def generated(seed: int, recipe: Recipe, scratch: Path) -> Instance:

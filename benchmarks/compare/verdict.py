@@ -41,7 +41,9 @@ def fault(answer: Answer, instance: Instance, gap: float) -> str:
 
 def _fault_of_values(answer: Answer, instance: Instance, value: float, gap: float) -> str:
     sign = -1 if answer.maximize else 1
-    allowed = 2 * max(Gap.absolute, gap * abs(value)) + instance.rounding
+    allowed = (
+        2 * max(0 if instance.relative else Gap.absolute, gap * abs(value)) + instance.rounding
+    )
     objective, bound = answer.objective, answer.bound
     if answer.status == "optimal" and sign * (objective - value) > allowed:
         return f"false optimal: {objective:.10g}, but the known value is {value:.10g}"
