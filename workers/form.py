@@ -137,8 +137,8 @@ class StandardForm:
 
     def owed_to_tolerance(self, x: Floats) -> float:
         """About how much the objective would lose if x were moved onto the rows that it misses."""
-        missed, size = self.row_misses(x)
-        rows = np.flatnonzero(missed > ROUNDING * size)
+        missed, _ = self.row_misses(x)
+        rows = np.flatnonzero(missed > FEASIBILITY * self.margin)
         if not len(rows) or self.integer.all():
             return 0.0
         movable = np.flatnonzero(~self.integer)
@@ -179,8 +179,14 @@ class StandardForm:
         return abs(self.rows)
 
     @cached_property
-    def largest_cost(self) -> float:
-        return float(np.abs(self.cost).max(initial=0.0))
+    def unit_terms(self) -> Floats:
+        """How large each term of the objective can be while no variable is beyond 1."""
+        reach = np.minimum(np.maximum(np.abs(self.lower), np.abs(self.upper)), 1.0)
+        return np.abs(self.cost) * self.lift(reach)
+
+    @cached_property
+    def largest_term(self) -> float:
+        return float(self.unit_terms.max(initial=0.0))
 
     def product_slopes(self, x: Floats) -> sparse.csr_array:
         """The derivatives of the products at x."""

@@ -160,7 +160,7 @@ class Incumbents:
         if best is None or not -math.inf < best.objective < bound:
             return False
         violation = self.form.violation(best.x)
-        return contradicts(best.objective, bound, violation, self.form.largest_cost)
+        return contradicts(best.objective, bound, violation, self.form.largest_term)
 
     def offer(self, x: Floats, context: Context) -> bool:
         """Round and clip x, and submit it if it is feasible and better. True when it was."""
@@ -171,7 +171,7 @@ class Incumbents:
         objective: float | None = form.objective(x)
         if objective is None or not objective < context.incumbent or not form.is_feasible(x):
             return False
-        size = abs(objective - form.constant) + form.largest_cost
+        size = min(abs(objective), abs(objective - form.constant)) + form.largest_term
         if form.m and form.owed_to_tolerance(x) > MOST_OWED * size:
             return False
         if self._verify is not None:

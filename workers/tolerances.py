@@ -10,9 +10,8 @@ FEASIBILITY = 1e-6  # on a bound, and on a row whose largest coefficient is 1 or
 SUM_ERROR = 1e-12  # of the sizes of a row's terms: allowed besides, for their rounding
 # The share of the objective's size by which points within the tolerance may beat exact ones.
 SENSITIVITY = 1e-3
-MOST_OWED = (
-    1e-5  # the share that an incumbent may gain from the rows that it misses, at first order
-)
+MOST_OWED = 2e-6  # the share that an incumbent may gain from its misses, at first order
+FORGIVEN = FEASIBILITY / 10  # a cutoff or an SOS missed by less than this proves nothing
 INTEGRALITY = 1e-6  # a relaxed value this close to an integer is not branched on first
 ROUNDING = 1e-13  # relative allowance for the floating-point error of a sum
 HUGE = 1e20  # files write an infinite bound as a number at least this large
@@ -48,13 +47,13 @@ class Gap:
         return math.isfinite(incumbent) and incumbent - bound <= allowed
 
 
-def contradicts(value: float, bound: float, violation: float, largest_cost: float) -> bool:
+def contradicts(value: float, bound: float, violation: float, largest_term: float) -> bool:
     """Whether a feasible point's value is further below a bound than its violation explains."""
     share = violation / FEASIBILITY
     if bound == math.inf:  # a certificate has a margin of half the tolerance, but cuts have none
         return share < SENSITIVITY
     explained = SENSITIVITY if share > SENSITIVITY**2 else SENSITIVITY**2
-    return bound - value > explained * (abs(value) + largest_cost)
+    return bound - value > explained * (abs(value) + largest_term)
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -72,7 +73,8 @@ STAGES: tuple[Reduction, ...] = (
 LAST: tuple[Reduction, ...] = (split_into_squares,)
 
 MAX_ROUNDS = 25
-WIDENING = 0.9  # of each row's margin; the rest is for the rounding of a point
+# Shares of each row's margin by which it is widened. The rest is for the rounding of a point.
+SLIGHTLY, FULLY = 1 / 32, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ class Presolved:
     form: StandardForm
     steps: tuple[Step, ...] = ()
     infeasible: str | None = None  # why no point is feasible, where presolve could tell
-    widened: bool = False  # whether the rows were widened by their tolerance
+    widened: float = 0.0  # the share of their margins by which the rows were widened
 
     @property
     def sign(self) -> float:
@@ -121,11 +123,12 @@ class Presolved:
 
 
 def presolve(
-    program: Program, time_limit: float = math.inf, reduce: bool = True, widen: bool = False
+    program: Program, time_limit: float = math.inf, reduce: bool = True, widen: float = 0.0
 ) -> Presolved:
     """Bring a program to standard form and, unless `reduce` is false, scale and simplify it.
 
-    With `widen`, the form also has the points that meet the rows only within their tolerance.
+    With `widen`, the form also has the points that meet the rows only within that share of
+    their tolerance.
     """
     began = clock.now()
     converted = replace(_convert(program), widened=widen)
@@ -135,7 +138,7 @@ def presolve(
         if reduce:
             chain.run(scaling.normalise)
         if widen:
-            chain.run(_widen_rows)
+            chain.run(partial(_widen_rows, share=widen))
         if reduce:
             with deadline.within(began + time_limit - clock.now()):
                 chain.reduce(STAGES if is_ordinary(converted.form) else LOCATING + STAGES)
@@ -155,8 +158,8 @@ def can_widen(program: Program) -> bool:
     return not integers or bool((rows.data % 1).any() or (sides % 1).any())
 
 
-def _widen_rows(form: StandardForm) -> Reduced:
-    by = WIDENING * form.margin
+def _widen_rows(form: StandardForm, share: float) -> Reduced:
+    by = share * form.margin
     lower, upper = form.row_lower - by, form.row_upper + by
     return replace(form, row_lower=lower, row_upper=upper, row_tolerance=form.tolerance - by), None
 

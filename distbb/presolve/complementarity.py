@@ -13,10 +13,10 @@ from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
 from distbb import deadline
-from distbb.presolve.intervals import activity, row_sums, scaled_range
+from distbb.presolve.intervals import activity, finite_size, row_sums, scaled_range
 from distbb.presolve.semicontinuous import widened
 from distbb.presolve.steps import Reduced
-from distbb.presolve.substitution import keep_rows
+from distbb.presolve.substitution import denoised, keep_rows
 from workers.form import Sos, StandardForm
 from workers.tolerances import ROUNDING
 
@@ -51,7 +51,9 @@ class _Affine:
 
     def range(self, form: StandardForm) -> tuple[float, float]:
         ends = scaled_range(self.weights, form.lower[self.variables], form.upper[self.variables])
-        return ends[0].sum() + self.offset, ends[1].sum() + self.offset
+        sums = np.sum(ends, axis=1) + self.offset
+        low, high = denoised(sums, finite_size(np.array(ends)).sum(axis=1) + abs(self.offset))
+        return low, high
 
     def sign(self, form: StandardForm) -> int:
         """1 if never negative, -1 if never positive, else 0."""

@@ -8,7 +8,7 @@ from distbb import deadline
 from distbb.presolve.bounds import solve_for, with_bounds
 from distbb.presolve.intervals import in_sos, subtraction_error
 from distbb.presolve.steps import Reduced
-from distbb.presolve.substitution import keep_rows, substitute
+from distbb.presolve.substitution import inheriting_errors, keep_rows, substitute
 from workers.form import StandardForm
 
 LARGEST_RATIO = 1e3  # between the two coefficients; errors in y grow by this in x
@@ -55,7 +55,7 @@ def aggregate_doubletons(form: StandardForm) -> Reduced:
             break
     if kept.all():
         return None
-    bounded = with_bounds(form, lower, upper, margin)
+    bounded = with_bounds(inheriting_errors(form, shift), lower, upper, margin)
     return substitute(keep_rows(bounded, kept), source, scale, shift)
 
 

@@ -19,7 +19,7 @@ from distbb.presolve.substitution import substitute
 from workers.exact import data_error
 from workers.form import StandardForm, entry_rows, row_maxima
 
-FAR = 32  # an interval that begins this many widths from the origin is moved there
+FAR = 4  # an interval that begins this many widths from the origin is moved there
 FAR_END = 2.0**10  # and so is one that begins here and has no other end
 SMALL, LARGE = 2.0**-4, 2.0**10  # a function whose largest coefficient is between is left alone
 MOST_BITS = 200  # of any one factor
@@ -66,8 +66,7 @@ def scale_rows(form: StandardForm) -> Reduced:
 
 def variable_costs(form: StandardForm) -> Floats:
     """For each variable in the objective, its largest term when no variable is above 1."""
-    reach = np.minimum(np.maximum(np.abs(form.lower), np.abs(form.upper)), 1.0)
-    terms = np.abs(form.cost) * form.lift(reach)
+    terms = form.unit_terms
     largest = terms[: form.n].copy()
     for factors in form.pairs.T:
         np.maximum.at(largest, factors, terms[form.n :])

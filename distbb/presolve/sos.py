@@ -38,4 +38,4 @@ def trim_sos(form: StandardForm) -> Reduced:
         changed |= not alive.all() or alive.sum() <= group.kind
     if not changed:
         return None
-    return with_bounds(replace(form, sos=tuple(groups)), lower, upper), None
+    return with_bounds(replace(form, sos=tuple(groups)), lower, upper, FEASIBILITY), None

@@ -41,7 +41,17 @@ def remove_fixed(form: StandardForm) -> Reduced:
     if not fixed.any():
         return None
     source = np.where(fixed, -1, np.arange(form.n))
-    return substitute(form, source, np.where(fixed, 0.0, 1.0), np.where(fixed, form.lower, 0.0))
+    values = np.where(fixed, form.lower, 0.0)
+    return substitute(inheriting_errors(form, values), source, np.where(fixed, 0.0, 1.0), values)
+
+
+def inheriting_errors(form: StandardForm, values: Floats) -> StandardForm:
+    """A value that was solved from an equation brings its harmless error to every row it is in."""
+    doubtful = exact.is_rounded(values)
+    if not doubtful.any():
+        return form
+    columns = np.append(doubtful, doubtful[form.pairs].any(axis=1))
+    return replace(form, row_tolerance=form.tolerance + HARMLESS * (abs(form.rows) @ columns))
 
 
 def linearise_binary_squares(form: StandardForm) -> Reduced:

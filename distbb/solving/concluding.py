@@ -122,7 +122,7 @@ def _is_contradicted(job: Job, outcome: scheduler.Outcome, best: _Best) -> bool:
         return True
     form = job.presolved.form
     violation = form.violation(job.presolved.reduce_point(best.x))
-    return contradicts(best.value, outcome.claimed, violation, form.largest_cost)
+    return contradicts(best.value, outcome.claimed, violation, form.largest_term)
 
 
 def _caveat(job: Job, gap: Gap, value: float, bound: float) -> str:

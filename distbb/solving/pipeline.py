@@ -15,7 +15,7 @@ import scheduler
 from distbb import deadline
 from distbb.errors import InputError
 from distbb.options import Options
-from distbb.presolve import Presolved, can_widen, presolve
+from distbb.presolve import FULLY, SLIGHTLY, Presolved, can_widen, presolve
 from distbb.program import Program
 from distbb.program.checking import Check
 from distbb.result import Result
@@ -112,7 +112,7 @@ class Pipeline:
             incumbent = self._use_start(point, presolved)
         return replace(job, start=self._start, incumbent=incumbent)
 
-    def _presolve(self, program: Program, widen: bool = False) -> Presolved:
+    def _presolve(self, program: Program, widen: float = 0.0) -> Presolved:
         with self._phase("presolve"):
             reduce = not is_enumerated(program, self.options)
             return presolve(program, PRESOLVE_SHARE * self._time_left, reduce, widen)
@@ -120,14 +120,17 @@ class Pipeline:
     def _needs_margin(self, presolved: Presolved) -> bool:
         """Whether a proof of infeasibility leaves room for points within the tolerance."""
         program = presolved.program
-        return not (presolved.widened or is_enumerated(program, self.options)) and can_widen(
-            program
-        )
+        return not (
+            presolved.widened >= FULLY or is_enumerated(program, self.options)
+        ) and can_widen(program)
 
     def _widened(self, exact: Presolved) -> Presolved:
-        widened = self._presolve(exact.program, widen=True)
+        widened = self._presolve(exact.program, FULLY)
         if widened.infeasible and exact.infeasible:
-            return replace(exact, widened=True)  # its message has the user's own numbers
+            return replace(exact, widened=FULLY)  # its message has the user's own numbers
+        # What presolve alone finds is often mere rounding, and less room gives a truer optimum.
+        if exact.infeasible and not (slight := self._presolve(exact.program, SLIGHTLY)).infeasible:
+            widened = slight
         self._log.say("No point meets the rows exactly, so they are widened by their tolerance")
         return widened
 

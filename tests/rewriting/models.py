@@ -219,6 +219,19 @@ def hyperbola(rng):
     return _with_optimum(case, [root * b / a, root * a / b])
 
 
+def complementarity(rng):
+    """Products that must vanish, which the oracle takes as SOS."""
+    objective = _sum_of_squares(["x", "y", "u"], rng, 4)
+    side = int(rng.integers(1, 5))
+    rows = [(side, {"x": 1, "y": 1, "s": 1}, side)]
+    bounds = dict.fromkeys("xyus", (0, 5))
+    case = _by_faces(
+        {"objective": objective, "rows": rows, "bounds": bounds, "sos": [(1, "x y"), (1, "s u")]}
+    )
+    case.rows, case.sos = [*rows, (0, {"x y": 1}, 0), (0, {"s u": 1}, 0)], []
+    return case
+
+
 def standard_qp(rng):
     names = [f"x{j}" for j in range(4)]
     objective = _pairs(names, lambda: int(rng.integers(-9, 10)))
@@ -266,4 +279,4 @@ def cubic(rng):
 
 
 KINDS = (mixed, epigraph, milp, lp, ray, qp, convex_qp, convex_miqp, box, dense, ball, hyperbola)
-KINDS += (standard_qp, clique, knapsack, exclusive, qubo, cubic)
+KINDS += (standard_qp, clique, knapsack, exclusive, qubo, cubic, complementarity)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cutpool.arrays import Bools, Floats
 from workers.form import Sos
-from workers.tolerances import MIN_WIDTH
+from workers.tolerances import FORGIVEN, MIN_WIDTH
 
 Box = tuple[Floats, Floats]
 
@@ -70,8 +70,9 @@ def split_sos(box: Box, group: Sos, x: Floats) -> list[Box]:
     boxes = []
     for zero in (members[place + 1 :], members[: place + 2 - group.kind]):
         raised, lowered = lower.copy(), upper.copy()
-        raised[zero], lowered[zero] = np.maximum(lower[zero], 0), np.minimum(upper[zero], 0)
-        if (raised <= lowered).all():
+        raised[zero] = lowered[zero] = 0.0
+        # A bound that came from a sum may have missed zero by its rounding.
+        if (np.abs(np.clip(0.0, lower[zero], upper[zero])) <= FORGIVEN).all():
             boxes.append((raised, lowered))
     return boxes
 

@@ -62,7 +62,9 @@ def project(problem: Subproblem, x: Floats, effort: Effort, accuracy: float = AC
         solver.load(price, (np.zeros(len(room)), room), both, sides, keep_basis=step > 0)
         move = _solve(solver, problem, effort, effort.context.time_left())
         if move is None and accuracy < FEASIBILITY < violation and problem.distance(x) < 1e-5:
-            accuracy = FEASIBILITY  # redundant equations that do not quite agree
+            accuracy = min(
+                15 * accuracy, FEASIBILITY
+            )  # redundant equations that do not quite agree
             continue
         if move is None:
             break

@@ -73,7 +73,7 @@ class Simplex:
         margin: Floats = _NO_MARGIN,
     ) -> None:
         """`margin` is by how much each of the first rows may be missed by a point that counts."""
-        self._margin = margin
+        self._margin, self._widened = margin, False
         self.duals: Floats
         self.cost, self.lower, self.upper = cost, lower, upper
         self.rows, self.row_lower = rows, row_lower
@@ -118,7 +118,7 @@ class Simplex:
         self._option("simplex_strategy", _PRIMAL if primal else _DUAL)
         early = cutoff + 1e-9 * (1 + abs(cutoff)) if math.isfinite(cutoff) else math.inf
         cleared = False
-        for _ in range(4):
+        for _ in range(5):
             self._option("objective_bound", early * self._cost_scale)
             status, early = self._run(context, iterations, stop or context.should_stop), math.inf
             if status == _Status.kInfeasible and self._ray_proves_infeasible():
@@ -235,11 +235,12 @@ class Simplex:
         return float(np.abs(duals[: len(self._margin)]) @ self._margin)
 
     def _widen_rows(self) -> None:
-        """Spend half of the margins, so that the LP's points are feasible, and forgo the rest."""
-        count, half, self._margin = len(self._margin), self._margin / 2, _NO_MARGIN
+        """Spend a little of the margins, and if that is not enough, half of what is left."""
+        count, by = len(self._margin), self._margin * (0.5 if self._widened else 1 / 32)
+        self._margin, self._widened = _NO_MARGIN if self._widened else self._margin - by, True
         lower, upper = self.row_lower.copy(), self.rows.rhs.copy()
-        lower[:count] -= half
-        upper[:count] += half
+        lower[:count] -= by
+        upper[:count] += by
         self.rows, self.row_lower = replace(self.rows, rhs=upper), lower
         changed = np.arange(count, dtype=np.int32)
         self._highs.changeRowsBounds(count, changed, lower[:count], upper[:count])

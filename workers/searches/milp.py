@@ -117,7 +117,7 @@ class MilpSearch:
         """The status is INFEASIBLE only with a proof, which has a margin of half the tolerance."""
         form = self.form
         body = Polyhedron(node.lower, node.upper, form.rows, form.row_lower, form.row_upper)
-        for widening in (0.0, 0.5):
+        for widening in (0.0, 1 / 32, 0.5):
             solver = self._load(node, cost, widening)
             solver.stop_when(lambda _: context.should_stop())
             status, x = solver.solve(context.time_left()), solver.point()

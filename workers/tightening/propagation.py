@@ -16,13 +16,12 @@ from workers.relaxations.intervals import (
     univariate_at_most,
     univariate_range,
 )
-from workers.tolerances import FEASIBILITY, INTEGRALITY, LARGEST_BOUND, ROUNDING
+from workers.tolerances import FORGIVEN, INTEGRALITY, LARGEST_BOUND, ROUNDING
 
 Box = tuple[Floats, Floats]
 
 PASSES = 20
 WORTHWHILE = 1e-3  # the least part of its width that a bound must move by
-FORGIVEN = FEASIBILITY / 10  # a cutoff or an SOS missed by less than this proves nothing
 
 
 class Propagator:

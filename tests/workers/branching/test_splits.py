@@ -58,3 +58,9 @@ def test_two_integers_can_be_parted_however_far_out(low):
     assert not can_split(box[0], box[0], integer).any()
     below, above = split(box, 0, split_point(low, low + 1, low), True, False)
     assert (below[1][0], above[0][0]) == (low, low + 1)
+
+
+def test_a_member_that_misses_zero_by_rounding_may_still_be_zero():
+    box = np.array([2e-16, 0.0]), np.ones(2)
+    parts = split_sos(box, Sos(1, np.arange(2)), np.full(2, 0.5))
+    assert [upper.tolist() for _, upper in parts] == [[1, 0], [0, 1]]
