@@ -21,6 +21,7 @@ from distbb.presolve.defined import eliminate_defined
 from distbb.presolve.degenerate import linearise_degenerate
 from distbb.presolve.doubletons import aggregate_doubletons
 from distbb.presolve.intervals import finite_size
+from distbb.presolve.lineality import fix_flat_directions
 from distbb.presolve.magnitudes import is_ordinary
 from distbb.presolve.quadratise import quadratise
 from distbb.presolve.semicontinuous import add_switches
@@ -57,6 +58,7 @@ LOCATING: tuple[Reduction, ...] = (bounds.propagate_bounds, bounds.optimise_boun
 # These run once each, with the simplifications after any that applies. Implied bounds come late,
 # because they hide that a variable is free; they also show its size, so scaling follows again.
 STAGES: tuple[Reduction, ...] = (
+    fix_flat_directions,
     bounds.imply_bounds,
     scaling.normalise,
     linearise_degenerate,

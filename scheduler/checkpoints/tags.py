@@ -51,6 +51,7 @@ TAGS = (
     Tag("step.mirror", "distbb.presolve.persistency:Mirror", "distbb.presolve.persistency:Mirror"),
     Tag("step.images", "distbb.presolve.squares:Images", "distbb.presolve.squares:Images"),
     Tag("step.scaling", "distbb.presolve.scaling:Scaling"),
+    Tag("step.slide", "distbb.presolve.lineality:Slide"),
     # Nodes
     Tag("node.spatial", "workers.searches.spatial.node:Node", "workers.quadratic.node:Node"),
     Tag("node.milp", "workers.searches.milp:MilpNode", "workers.milp:MilpNode"),

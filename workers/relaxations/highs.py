@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from enum import Enum
 from typing import Any
@@ -19,6 +20,8 @@ STRICT = {
     "dual_feasibility_tolerance": 1e-10,
     "mip_feasibility_tolerance": 1e-9,
 }
+# HiGHS has absolute tolerances, so costs are scaled until the smallest or the largest reaches this.
+SMALLEST_COST, LARGEST_COST = 2.0**-10, 2.0**30
 
 
 class Status(Enum):
@@ -133,6 +136,14 @@ class LinearSolver:
             solved_in_presolve = not self._integer or info.mip_node_count <= 0
             return info.objective_function_value if solved_in_presolve else info.mip_dual_bound
         return self._last_bound if status is Status.STOPPED else -np.inf
+
+
+def cost_scale(cost: Floats) -> float:
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes):
+        return 1.0
+    wanted = max(1 / sizes.max(), min(SMALLEST_COST / sizes.min(), LARGEST_COST / sizes.max()))
+    return 2.0 ** max(0, math.frexp(wanted)[1] - 1)
 
 
 def is_empty(body: Polyhedron, margin: Floats, context: Context) -> bool:

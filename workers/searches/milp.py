@@ -15,14 +15,19 @@ from workers.exact import EPSILON
 from workers.form import StandardForm, entry_rows
 from workers.plugins import CONTRADICTED, Incumbents, Verifier
 from workers.protocol import Context, Expansion, Solution
-from workers.relaxations.highs import SMALLEST_ENTRY, STRICT, LinearSolver, Status, is_empty
+from workers.relaxations.highs import (
+    SMALLEST_ENTRY,
+    STRICT,
+    LinearSolver,
+    Status,
+    cost_scale,
+    is_empty,
+)
 from workers.relaxations.lagrangian import Polyhedron
 from workers.searches.rays import find_ray, onto_rows
 
 FAR = 1e9  # the presolve of HiGHS goes wrong on such bounds, so they are first left out
 AGREEMENT = 1e-12  # a checked point this close to the bound, beside its terms, attains it
-# HiGHS has absolute tolerances, so costs are scaled until the smallest or the largest reaches this.
-SMALLEST_COST, LARGEST_COST = 2.0**-10, 2.0**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +98,7 @@ class MilpSearch:
         return solver
 
     def _optimise(self, node: MilpNode, context: Context) -> tuple[Status, float, Floats | None]:
-        form, scale = self.form, _cost_scale(self.form.cost)
+        form, scale = self.form, cost_scale(self.form.cost)
         if self._is_lp(node):
             status, bound, x = self._solve_lp(node, scale * form.cost, context)
             return status, bound / scale + form.constant, x
@@ -141,7 +146,7 @@ class MilpSearch:
         if self._incumbents.accepts(x):
             return x
         fixed = MilpNode(np.where(integer, x, node.lower), np.where(integer, x, node.upper), True)
-        cost = _cost_scale(self.form.cost) * self.form.cost if cost is None else cost
+        cost = cost_scale(self.form.cost) * self.form.cost if cost is None else cost
         status, _, solved = self._solve_lp(fixed, cost, context)
         if status is not Status.OPTIMAL or solved is None:
             return None
@@ -190,14 +195,6 @@ class MilpSearch:
         if node.strict:
             return Expansion(bound, unresolved=reason)
         return Expansion(bound, [MilpNode(node.lower, node.upper, strict=True)])
-
-
-def _cost_scale(cost: Floats) -> float:
-    sizes = np.abs(cost[cost != 0])
-    if not len(sizes):
-        return 1.0
-    wanted = max(1 / sizes.max(), min(SMALLEST_COST / sizes.min(), LARGEST_COST / sizes.max()))
-    return 2.0 ** max(0, math.frexp(wanted)[1] - 1)
 
 
 def _sides_for_integers(

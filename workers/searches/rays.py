@@ -20,7 +20,7 @@ from workers.heuristics.effort import Effort
 from workers.heuristics.sequential import project, sequential_lp
 from workers.heuristics.smooth import Subproblem, Terms
 from workers.protocol import Context
-from workers.relaxations.highs import LinearSolver, Status
+from workers.relaxations.highs import LinearSolver, Status, cost_scale
 from workers.tolerances import FEASIBILITY, ROUNDING
 
 NOISE = 4e-15  # a sum this small beside its terms is zero, up to the rounding of the data
@@ -184,7 +184,8 @@ def _steepest(
     cost = slopes[[-1]].toarray()[0] * (cone[0] < cone[1])
     if cost.any():
         solver = LinearSolver(primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
-        solver.load(cost / np.abs(cost).max(), cone, slopes[:-1], sides)
+        cost = cost / np.abs(cost).max()
+        solver.load(cost_scale(cost) * cost, cone, slopes[:-1], sides)
         if (
             solver.solve(context.time_left()) is Status.OPTIMAL
             and (d := solver.point()) is not None
