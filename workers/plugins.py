@@ -14,6 +14,7 @@ import numpy as np
 from cutpool.arrays import Bools, Floats, Ints
 from cutpool.cuts import Cuts, Family, Scope
 from workers.form import StandardForm
+from workers.form.feasibility import owed_to_tolerance
 from workers.protocol import Context, Solution
 from workers.tolerances import MIN_WIDTH, MOST_OWED, contradicts
 
@@ -172,7 +173,7 @@ class Incumbents:
         if objective is None or not objective < context.incumbent or not form.is_feasible(x):
             return False
         size = min(abs(objective), abs(objective - form.constant)) + form.largest_term
-        if form.m and form.owed_to_tolerance(x) > MOST_OWED * size:
+        if form.m and owed_to_tolerance(form, x) > MOST_OWED * size:
             return False
         if self._verify is not None:
             objective = self._verify(x)

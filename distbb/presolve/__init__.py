@@ -1,5 +1,5 @@
 """From the user's program to a smaller standard form, by steps that can be undone."""
 
-from distbb.presolve.chain import FULLY, SLIGHTLY, Presolved, can_widen, presolve
+from distbb.presolve.chain import Presolved, presolve
 
-__all__ = ["FULLY", "SLIGHTLY", "Presolved", "can_widen", "presolve"]
+__all__ = ["Presolved", "presolve"]

@@ -20,14 +20,14 @@ from distbb.presolve.cut_graph import reduce_cut_graph
 from distbb.presolve.defined import eliminate_defined
 from distbb.presolve.degenerate import linearise_degenerate
 from distbb.presolve.doubletons import aggregate_doubletons
-from distbb.presolve.intervals import finite_size
 from distbb.presolve.lineality import fix_flat_directions
 from distbb.presolve.magnitudes import is_ordinary
 from distbb.presolve.quadratise import quadratise
 from distbb.presolve.semicontinuous import add_switches
 from distbb.presolve.sos import trim_sos
 from distbb.presolve.squares import split_into_squares
-from distbb.presolve.steps import Conversion, CrossedBounds, Infeasible, Reduced, Reduction, Step
+from distbb.presolve.steps import Conversion, CrossedBounds, Infeasible, Reduction, Step
+from distbb.presolve.widening import widen_rows
 from distbb.program import Program
 from distbb.program.checking import check_point
 from workers import clock
@@ -75,8 +75,6 @@ STAGES: tuple[Reduction, ...] = (
 LAST: tuple[Reduction, ...] = (split_into_squares,)
 
 MAX_ROUNDS = 25
-# Shares of each row's margin by which it is widened. The rest is for the rounding of a point.
-SLIGHTLY, FULLY = 1 / 32, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +138,7 @@ def presolve(
         if reduce:
             chain.run(scaling.normalise)
         if widen:
-            chain.run(partial(_widen_rows, share=widen))
+            chain.run(partial(widen_rows, share=widen))
         if reduce:
             with deadline.within(began + time_limit - clock.now()):
                 chain.reduce(STAGES if is_ordinary(converted.form) else LOCATING + STAGES)
@@ -151,19 +149,6 @@ def presolve(
         # Tolerances have added up: let the search decide.
         return presolve(program, time_limit=0.0, reduce=bool(time_limit), widen=widen)
     return reduced
-
-
-def can_widen(program: Program) -> bool:
-    """Whether a point might miss a row by less than its tolerance: not if all is whole."""
-    rows, sides = program.rows, finite_size(np.append(program.row_lower, program.row_upper))
-    integers = np.append(program.integer, True)[program.factors[rows.indices]].all()
-    return not integers or bool((rows.data % 1).any() or (sides % 1).any())
-
-
-def _widen_rows(form: StandardForm, share: float) -> Reduced:
-    by = share * form.margin
-    lower, upper = form.row_lower - by, form.row_upper + by
-    return replace(form, row_lower=lower, row_upper=upper, row_tolerance=form.tolerance - by), None
 
 
 def _undone(steps: Sequence[Step], x: Floats) -> Floats:

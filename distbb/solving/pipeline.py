@@ -15,7 +15,8 @@ import scheduler
 from distbb import deadline
 from distbb.errors import InputError
 from distbb.options import Options
-from distbb.presolve import FULLY, SLIGHTLY, Presolved, can_widen, presolve
+from distbb.presolve import Presolved, presolve
+from distbb.presolve.widening import FULLY, SLIGHTLY, can_widen
 from distbb.program import Program
 from distbb.program.checking import Check
 from distbb.result import Result

@@ -19,8 +19,8 @@ class Tag(NamedTuple):
 TAGS = (
     # The problem
     Tag("program", "distbb.program.program:Program", "distbb.program:Program"),
-    Tag("form", "workers.form:StandardForm", "workers.form:StandardForm"),
-    Tag("sos", "workers.form:Sos", "workers.form:Sos"),
+    Tag("form", "workers.form.standard:StandardForm", "workers.form:StandardForm"),
+    Tag("sos", "workers.form.standard:Sos", "workers.form:Sos"),
     Tag("presolved", "distbb.presolve.chain:Presolved", "distbb.presolve.chain:Presolved"),
     Tag(
         "step.switches",

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
 from workers.form import StandardForm
+from workers.form.feasibility import row_violations
 from workers.heuristics.effort import Effort
 from workers.heuristics.linearised import linearise, open_products
 from workers.heuristics.subsolvers import Guide, Subsolvers
@@ -107,7 +108,7 @@ def first_prices(form: StandardForm, x: Floats, effort: Effort) -> Floats:
 
 
 def _missed(form: StandardForm, x: Floats) -> Bools:
-    return form.row_violations(x) > 1
+    return row_violations(form, x) > 1
 
 
 def held(box: Box, variables: Ints, x: Floats) -> Box:

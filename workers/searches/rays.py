@@ -16,6 +16,7 @@ from scipy import sparse
 
 from cutpool.arrays import Bools, Floats
 from workers.form import Sos, StandardForm, sos_violation
+from workers.form.feasibility import row_misses
 from workers.heuristics.effort import Effort
 from workers.heuristics.sequential import project, sequential_lp
 from workers.heuristics.smooth import Subproblem, Terms
@@ -66,7 +67,7 @@ def onto_rows(
 
 def _is_exact(form: StandardForm, x: Floats) -> bool:
     """Feasible to rounding. From a point that merely passes the check, a false ray may leave."""
-    missed, size = form.row_misses(x)
+    missed, size = row_misses(form, x)
     inside = (form.lower <= x).all() and (x <= form.upper).all()
     in_windows = not any(sos_violation(group, x) for group in form.sos)
     return bool(inside and in_windows and (missed <= ROUNDING * size).all())

@@ -10,7 +10,9 @@ from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
 from workers import exact
-from workers.tolerances import FEASIBILITY, ROUNDING, SUM_ERROR, allowance
+from workers.form import feasibility
+from workers.form.rows import row_maxima
+from workers.tolerances import FEASIBILITY, allowance
 
 NAMES_LISTED = 8
 
@@ -103,60 +105,10 @@ class StandardForm:
         return exact.polynomial_value(self.cost, self.constant, self.pairs, x, self.lift(x))
 
     def violation(self, x: Floats) -> float:
-        """The worst violation of a bound, row, integrality or SOS; inf for a NaN.
-
-        Each is measured so that it is allowed up to FEASIBILITY.
-        """
-        if not np.isfinite(x).all():
-            return np.inf
-        shares = excess(x, self.lower, self.upper) / allowance(size=np.abs(x))
-        worst = max(
-            FEASIBILITY * shares.max(initial=0.0),
-            FEASIBILITY * self.row_violations(x).max(initial=0.0),
-            np.abs(x - np.round(x))[self.integer].max(initial=0.0),
-        )
-        return float(max([worst, *(sos_violation(group, x) for group in self.sos)]))
+        return feasibility.violation(self, x)
 
     def is_feasible(self, x: Floats) -> bool:
         return self.violation(x) <= FEASIBILITY
-
-    def row_violations(self, x: Floats) -> Floats:
-        """By what share of its allowance each row is missed.
-
-        That is the user's, but never more than this form's own units call for. In particular a
-        point gains nothing by running along a direction in which a row's terms grow and cancel.
-        """
-        if not self.m:
-            return np.zeros(0)
-        missed, size = self.row_misses(x)
-        users = self.tolerance + SUM_ERROR * size
-        moved = np.where(self.is_quadratic_row, 0.0, size)  # by rounding x, over its relative error
-        if ((missed > self.margin) & (missed <= users) & self.is_quadratic_row).any():
-            moved = abs(self.jacobian(x)) @ np.abs(x)
-        return missed / np.minimum(users, self._own_tolerance + ROUNDING * moved)
-
-    def owed_to_tolerance(self, x: Floats) -> float:
-        """About how much the objective would lose if x were moved onto the rows that it misses."""
-        missed, _ = self.row_misses(x)
-        rows = np.flatnonzero(missed > FEASIBILITY * self.margin)
-        if not len(rows) or self.integer.all():
-            return 0.0
-        movable = np.flatnonzero(~self.integer)
-        normals = self.jacobian(x)[rows][:, movable]
-        slopes = normals @ (self.cost[: self.n] + self.hessian @ x)[movable]
-        return float(missed[rows] @ (np.abs(slopes) / (normals.power(2).sum(axis=1) + 1e-300)))
-
-    def row_misses(self, x: Floats) -> tuple[Floats, Floats]:
-        """By how much each row is missed, and the sum of the sizes of its terms."""
-        z, rows = self.lift(x), self.rows
-        activity, size = rows @ z, self._row_sizes @ np.abs(z)
-        missed = excess(activity, self.row_lower, self.row_upper)
-        blurred = (ROUNDING * size > self.margin) & self.is_quadratic_row
-        if blurred.any() and (missed <= self.tolerance + 2 * SUM_ERROR * size).all():
-            terms = exact.term_factors(rows.data, rows.indices, self.pairs, x)
-            activity = exact.sums_of_products(terms, entry_rows(rows), self.m)
-            missed = excess(activity, self.row_lower, self.row_upper)
-        return missed, size
 
     @cached_property
     def tolerance(self) -> Floats:
@@ -167,15 +119,16 @@ class StandardForm:
     @cached_property
     def margin(self) -> Floats:
         """A row that is missed by no more than this counts as met, at any point."""
-        return np.minimum(self.tolerance, self._own_tolerance)
+        return np.minimum(self.tolerance, self.own_tolerance)
 
     @cached_property
-    def _own_tolerance(self) -> Floats:
+    def own_tolerance(self) -> Floats:
+        """The tolerance of each row beside its largest coefficient in this form."""
         largest = row_maxima(self.rows)
         return np.where(largest > 0, FEASIBILITY * largest, np.inf)
 
     @cached_property
-    def _row_sizes(self) -> sparse.csr_array:
+    def row_sizes(self) -> sparse.csr_array:
         return abs(self.rows)
 
     @cached_property
@@ -279,28 +232,3 @@ class StandardForm:
             row_upper=np.concatenate([self.row_upper, upper]),
             row_tolerance=np.concatenate([self.tolerance, allowance(row_maxima(added))]),
         )
-
-
-def excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
-    """How far each value lies outside its interval."""
-    return np.maximum(np.maximum(lower - values, values - upper), 0)
-
-
-def entry_rows(rows: sparse.csr_array) -> Ints:
-    return np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
-
-
-def row_maxima(rows: sparse.csr_array) -> Floats:
-    """The largest coefficient of each row, by size; 0 for an empty one."""
-    largest, filled = np.zeros(rows.shape[0]), np.diff(rows.indptr) > 0
-    largest[filled] = np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1][filled])
-    return largest
-
-
-def sos_violation(group: Sos, x: Floats) -> float:
-    """The largest value outside the heaviest allowed window."""
-    size = np.abs(x[group.variables])
-    if len(size) <= group.kind:
-        return 0.0
-    start = int(np.argmax(np.convolve(size, np.ones(group.kind), "valid")))
-    return float(np.delete(size, slice(start, start + group.kind)).max())
