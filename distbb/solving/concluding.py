@@ -9,13 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import scheduler
+from cutpool.arrays import Floats
+from distbb.presolve.intervals import in_sos
 from distbb.program.checking import check_point
 from distbb.result import Progress, Result
 from distbb.solving.describing import worst_scaled
 from distbb.solving.jobs import Job
 from distbb.text import number
+from workers.form import StandardForm
+from workers.loop.solo import SoloContext
 from workers.plugins import CONTRADICTED
-from workers.tolerances import Gap, contradicts
+from workers.tolerances import FEASIBILITY, Gap, contradicts
+
+MENDING_SECONDS = 2.0
 
 
 class _Best(NamedTuple):
@@ -158,6 +164,10 @@ def _best_point(job: Job, outcome: scheduler.Outcome) -> _Best:
     doubt = ""
     if found is not None:
         checked = check_point(job.program, job.presolved.restore(found.x))
+        if not checked.feasible:  # as may a point that an earlier release put in a checkpoint
+            checked = check_point(
+                job.program, job.presolved.restore(_mended(job.presolved.form, found.x))
+            )
         if checked.feasible:
             candidates.append(checked)
         else:
@@ -166,3 +176,12 @@ def _best_point(job: Job, outcome: scheduler.Outcome) -> _Best:
         return _Best(doubt=doubt)
     best = min(candidates, key=lambda each: each.objective / job.factor)
     return _Best(best.objective / job.factor, best.x, best.violation, doubt)
+
+
+def _mended(form: StandardForm, x: Floats) -> Floats:
+    """The point moved onto the rows, with its integers and the zeros of its SOS held."""
+    from workers.searches.rays import onto_rows
+
+    held = form.integer | (in_sos(form) & (np.abs(x) <= FEASIBILITY))
+    box = np.where(held, x, form.lower), np.where(held, x, form.upper)
+    return onto_rows(form, box, x, SoloContext(time_limit=MENDING_SECONDS))

@@ -96,6 +96,8 @@ class _Encoder:
             return self._record(value)
         if isinstance(value, np.generic):
             return ["scalar", self._array(np.asarray(value))]
+        if isinstance(value, float):
+            return float(value)
         if kind is bytes:
             return ["bytes", self._array(np.frombuffer(value, np.uint8))]
         if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):

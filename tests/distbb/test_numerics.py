@@ -309,3 +309,21 @@ def test_a_cone_stays_one_when_presolve_has_moved_its_apex():
     assert len(Gradients(presolve(program).form)._cones) == 4
     result = distbb.solve(program, workers=1, node_limit=200, deterministic=True)
     assert result.status == "optimal" and result.objective == pytest.approx(1.4 * 2**0.5, rel=2e-4)
+
+
+def test_a_point_that_passed_a_looser_check_is_mended(monkeypatch):
+    class Stored:
+        """Like a checkpoint whose incumbent misses x + y <= 900 by 4e-4."""
+
+        def root(self):
+            return 0
+
+        def expand(self, node, context):
+            x = np.full(2, 450.0002)
+            return Expansion(-x.prod(), solutions=[Solution(-x.prod(), x)])
+
+    monkeypatch.setattr("distbb.solving.pipeline.plan", lambda *_: Plan(Stored(), "lp", ""))
+    program = build({"x y": -1}, [(-INF, {"x": 1, "y": 1}, 900)], dict.fromkeys("xy", (0, 800)))
+    result = distbb.solve(program, workers=1)
+    assert result.status == "optimal" and result.x.sum() <= 900 + 1e-6
+    assert result.objective == pytest.approx(-(450**2))
