@@ -53,7 +53,8 @@ def _fault_of_values(answer: Answer, instance: Instance, value: float, gap: floa
         return ""
     if instance.known == "optimal" and sign * (value - objective) > allowed:
         return f"the objective {objective:.10g} is better than the optimum {value:.10g}"
-    if answer.status == "optimal" and bound is not None and abs(objective - bound) > allowed:
+    open_gap = bound is not None and abs(objective - bound) > max(allowed, 2 * Gap.absolute)
+    if answer.status == "optimal" and open_gap:
         return f"optimal with the gap open: {objective:.10g} against the bound {bound:.10g}"
     return ""
 

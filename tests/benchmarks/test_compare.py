@@ -38,6 +38,13 @@ def test_each_kind_of_wrong_answer_is_caught(sign, status, objective, bound, wor
     assert words in found and bool(words) == bool(found)
 
 
+def test_a_small_value_is_matched_relatively_but_may_rest_on_the_absolute_gap():
+    small = replace(KNOWN, value=1e-3, relative=True)
+    assert not fault(Answer("optimal", 1e-3, 0.999e-3), small, 1e-4)
+    assert "false optimal" in fault(Answer("optimal", 1.001e-3, 1e-3), small, 1e-4)
+    assert "gap open" in fault(Answer("optimal", 1e-3, 0.99e-3), small, 1e-4)
+
+
 def test_solvers_check_each_other_and_the_unsolved_count_at_the_limit():
     answers = {
         "quick": Answer("optimal", 5.0, 5.0, seconds=3),
