@@ -22,6 +22,7 @@ from workers.plugins import CONTRADICTED
 from workers.tolerances import FEASIBILITY, Gap, contradicts
 
 MENDING_SECONDS = 2.0
+MENDING_REACH = 1e-3  # of a point's size; a longer move is no matter of tolerances
 
 
 class _Best(NamedTuple):
@@ -184,4 +185,6 @@ def _mended(form: StandardForm, x: Floats) -> Floats:
 
     held = form.integer | (in_sos(form) & (np.abs(x) <= FEASIBILITY))
     box = np.where(held, x, form.lower), np.where(held, x, form.upper)
-    return onto_rows(form, box, x, SoloContext(time_limit=MENDING_SECONDS))
+    moved = onto_rows(form, box, x, SoloContext(time_limit=MENDING_SECONDS))
+    is_near = np.abs(moved - x) <= MENDING_REACH * np.abs(x).max(initial=1.0)
+    return moved if is_near.all() else x
