@@ -38,3 +38,17 @@ def uncounted_kernel(function: Function) -> Function:
     compiled = kernel(function)
     getattr(compiled, "targetoptions", {})["_nrt"] = False
     return compiled
+
+
+def inner_kernel(function: Function, fastmath: bool | set[str] = False) -> Function:
+    """An uncounted kernel that only other kernels call, and that is cached as a part of them.
+
+    With no entry from Python it compiles in half the time, if it takes tuples of arrays.
+    """
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", fastmath=fastmath, **options)(function))
+
+
+def summing_kernel(function: Function) -> Function:
+    """An inner kernel that adds in any order, which leaves the bound on a sum's error as it is."""
+    return inner_kernel(function, {"reassoc", "contract"})

@@ -39,6 +39,8 @@ class Expansion(Generic[NodeT]):
     discarded_bound: float = math.inf
     # Why a node without children stays short of the cutoff, and what the user can do about it.
     unresolved: str | None = None
+    # More than one after a burst, which searches part of the subtree and returns the rest.
+    nodes: int = 1
 
 
 class Context(Protocol):
@@ -63,6 +65,10 @@ class Context(Protocol):
     @property
     def idle_workers(self) -> int:
         """How many workers have no subtree; a node should branch sooner when some do not."""
+
+    @property
+    def nodes_left(self) -> float:
+        """The most nodes that one expansion may count, or inf."""
 
     @property
     def deterministic(self) -> bool:

@@ -26,7 +26,7 @@ class WorkerContext:
         self.pools = Pools()
         self.statistics: Counter[str] = Counter()
         self.best: Solution | None = None
-        self.incumbent = self.cutoff = self.deadline = math.inf
+        self.incumbent = self.cutoff = self.deadline = self.nodes_left = math.inf
         self.idle_workers = 0
         self.deterministic = deterministic
         self._gap = gap

@@ -39,8 +39,9 @@ def search_alone(
         if context.statistics["nodes"] >= node_limit or context.should_stop():
             break
         inherited, _, node = heapq.heappop(frontier)
+        context.nodes_left = node_limit - context.statistics["nodes"]
         expansion = search.expand(node, context)
-        context.statistics["nodes"] += 1
+        context.statistics["nodes"] += expansion.nodes
         for solution in expansion.solutions:
             context.submit(solution)
         bound = max(inherited, expansion.bound)

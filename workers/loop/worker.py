@@ -103,6 +103,7 @@ class Worker:
         while (entry := frontier.take(context.cutoff)) is not None:
             self._current_bound = entry[0]
             self._current = entry
+            context.nodes_left = self._orders.nodes - self._news.nodes
             expansion = expand(entry[2], context)
             if expansion.solutions:
                 for solution in expansion.solutions:
@@ -119,9 +120,9 @@ class Worker:
                 if expansion.unresolved and bound < context.cutoff:
                     self._note_unresolved(expansion.unresolved, bound)
             self._current = None
-            statistics["nodes"] += 1
+            statistics["nodes"] += expansion.nodes
             news = self._news
-            news.nodes += 1
+            news.nodes += expansion.nodes
             if news.nodes >= self._orders.nodes or self._orders.stop or now() >= self._next_poll:
                 return
 

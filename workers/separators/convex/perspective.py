@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from cutpool.arrays import Ints
 from cutpool.cuts import NO_CUTS, Cuts, Family, Scope
 from workers.form import StandardForm
+from workers.form.switches import find_switches
 from workers.plugins import RelaxedPoint, Separator
 from workers.protocol import Context
 from workers.separators.convex.tangent import FARTHEST
@@ -18,7 +18,10 @@ from workers.separators.convex.tangent import FARTHEST
 class Perspective(Separator):
     def __init__(self, form: StandardForm) -> None:
         super().__init__(form)
-        self._variable, self._switch, self._off = _switched_squares(form).T
+        found = find_switches(form)
+        squared = np.isin(found.variable, form.pairs[form.pairs[:, 0] == form.pairs[:, 1], 0])
+        self._variable, self._switch = found.variable[squared], found.switch[squared]
+        self._off = found.off[squared]
 
     def applies(self) -> bool:
         return len(self._variable) > 0
@@ -39,22 +42,3 @@ class Perspective(Separator):
         coefficient = np.column_stack([2 * a, a * a * (2 * off - 1), -np.ones(len(a))]).ravel()
         terms = 3 * np.arange(len(a) + 1), first, second, coefficient
         return Cuts.build(*terms, a * a * off, Family.PERSPECTIVE, Scope.GLOBAL)
-
-
-def _switched_squares(form: StandardForm) -> Ints:
-    """Rows of (a squared variable, a binary, the binary's value that forces it to zero)."""
-    binary = form.binary
-    squared = np.zeros(form.n, bool)
-    squared[form.pairs[form.pairs[:, 0] == form.pairs[:, 1], 0]] = True
-    short = np.flatnonzero((np.diff(form.rows.indptr) == 2) & ~form.is_quadratic_row)
-    ranges: dict[tuple[int, int, int], tuple[float, float]] = {}
-    for row in short.tolist() if squared.any() and binary.any() else ():
-        for t, s in form.rows.indptr[row] + np.array([[0, 1], [1, 0]]):
-            j, switch = int(form.rows.indices[t]), int(form.rows.indices[s])
-            for off in (0, 1) if squared[j] and binary[switch] else ():
-                sides = np.array([form.row_lower[row], form.row_upper[row]])
-                low, high = sorted((sides - off * form.rows.data[s]) / form.rows.data[t])
-                known = ranges.get((j, switch, off), (form.lower[j], form.upper[j]))
-                ranges[j, switch, off] = max(known[0], low), min(known[1], high)
-    found = [key for key, (low, high) in ranges.items() if low >= 0 >= high]
-    return np.array(found, np.int64).reshape(-1, 3)
