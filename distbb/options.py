@@ -15,7 +15,7 @@ from distbb.errors import InputError
 from workers.separators.registry import SEPARATORS
 from workers.tolerances import Gap
 
-METHODS = ("auto", "lp", "sdp", "support", "milp1", "milp2")
+METHODS = ("auto", "lp", "sdp", "convex", "support", "milp1", "milp2")
 BOUND_METHODS = ("auto", "lp", "sdp", "bqp")
 MILP_CUTS = ("dnn", "convexity-graph")  # what `cuts` takes under milp1 and milp2
 SENSES = ("minimize", "maximize")

@@ -149,11 +149,11 @@ class Incumbents:
 
     def __init__(self, form: StandardForm, verify: Verifier | None = None) -> None:
         self.form = form
-        self._verify = verify
+        self.verify = verify
 
     def accepts(self, x: Floats) -> bool:
         """Whether x, as it stands, is feasible here and in the user's model."""
-        return self.form.is_feasible(x) and (self._verify is None or self._verify(x) is not None)
+        return self.form.is_feasible(x) and (self.verify is None or self.verify(x) is not None)
 
     def contradict(self, bound: float, context: Context) -> bool:
         """Whether the best point voids this bound, which is for a box that holds it."""
@@ -175,8 +175,8 @@ class Incumbents:
         size = min(abs(objective), abs(objective - form.constant)) + form.largest_term
         if form.m and owed_to_tolerance(form, x) > MOST_OWED * size:
             return False
-        if self._verify is not None:
-            objective = self._verify(x)
+        if self.verify is not None:
+            objective = self.verify(x)
         if objective is None or not objective < context.incumbent:
             return False
         context.submit(Solution(objective, x))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -32,6 +32,7 @@ from distbb.program import Program
 from distbb.program.checking import check_point
 from workers import clock
 from workers.form import StandardForm, excess, row_maxima
+from workers.searches.convex.choice import suits
 from workers.tolerances import ROUNDING, allowance
 
 # These always run, once each, on the minimised program. They must leave it quadratic.
@@ -71,7 +72,7 @@ STAGES: tuple[Reduction, ...] = (
     persistency.break_mirror_symmetry,
 )
 
-# These add variables that the simplifications would take out again.
+# These serve the LP relaxation, and add variables that the simplifications would take out again.
 LAST: tuple[Reduction, ...] = (split_into_squares,)
 
 MAX_ROUNDS = 25
@@ -123,12 +124,16 @@ class Presolved:
 
 
 def presolve(
-    program: Program, time_limit: float = math.inf, reduce: bool = True, widen: float = 0.0
+    program: Program,
+    time_limit: float = math.inf,
+    reduce: bool = True,
+    widen: float = 0.0,
+    for_convex_search: Callable[[StandardForm], bool] = suits,
 ) -> Presolved:
     """Bring a program to standard form and, unless `reduce` is false, scale and simplify it.
 
     With `widen`, the form also has the points that meet the rows only within that share of
-    their tolerance.
+    their tolerance. A form that is `for_convex_search` is not split into squares.
     """
     began = clock.now()
     converted = replace(_convert(program), widened=widen)
@@ -142,12 +147,14 @@ def presolve(
         if reduce:
             with deadline.within(began + time_limit - clock.now()):
                 chain.reduce(STAGES if is_ordinary(converted.form) else LOCATING + STAGES)
+                if not for_convex_search(chain.form):
+                    chain.extend()
     except Infeasible as reason:
         return replace(converted, infeasible=_in_users_units(reason, chain.steps, program))
     reduced = replace(converted, form=chain.form, steps=tuple(chain.steps))
     if reduce and reduced.form.n == 0 and reduced.verify(np.zeros(0)) is None:
         # Tolerances have added up: let the search decide.
-        return presolve(program, time_limit=0.0, reduce=bool(time_limit), widen=widen)
+        return presolve(program, 0.0, bool(time_limit), widen, for_convex_search)
     return reduced
 
 
@@ -225,6 +232,8 @@ class _Chain:
         for stage in stages:
             if self._run_in_time(stage):
                 self._simplify()
+
+    def extend(self) -> None:
         for reduction in LAST:
             self._run_in_time(reduction)
 

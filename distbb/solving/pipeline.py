@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from distbb.solving.describing import describe, ranges_of, structure_of
 from distbb.solving.enumerating import is_enumerated
 from distbb.solving.jobs import Job, is_search, own_search_job, search_gap
 from distbb.solving.loading import is_path, load
-from distbb.solving.planning import plan
+from distbb.solving.planning import plan, takes_convex_search
 from distbb.solving.progress import Log
 from distbb.solving.vertices import VertexResult
 from distbb.text import count, number
@@ -116,7 +117,8 @@ class Pipeline:
     def _presolve(self, program: Program, widen: float = 0.0) -> Presolved:
         with self._phase("presolve"):
             reduce = not is_enumerated(program, self.options)
-            return presolve(program, PRESOLVE_SHARE * self._time_left, reduce, widen)
+            convex = partial(takes_convex_search, options=self.options)
+            return presolve(program, PRESOLVE_SHARE * self._time_left, reduce, widen, convex)
 
     def _needs_margin(self, presolved: Presolved) -> bool:
         """Whether a proof of infeasibility leaves room for points within the tolerance."""
@@ -167,9 +169,9 @@ class Pipeline:
         self._watch_compilation()
         self.program = saved.program
         self._log.say(f"Resuming {self.options.checkpoint}: {describe(saved.program)}")
-        return self._plan(saved.program, saved.presolved)
+        return self._plan(saved.program, saved.presolved, resumed=True)
 
-    def _plan(self, program: Program, presolved: Presolved) -> Job:
+    def _plan(self, program: Program, presolved: Presolved, resumed: bool = False) -> Job:
         known = self.options.debug_solution
         if known is not None:
             point = starts.as_point(known, program, "debug_solution")
@@ -178,7 +180,7 @@ class Pipeline:
                 raise InputError(f"debug_solution has no value for {missing}")
             known = None if presolved.infeasible else presolved.reduce_point(point)
         with self._phase("plan"):
-            chosen = plan(presolved, self.options, known)
+            chosen = plan(presolved, self.options, known, resumed)
         self._log.say(f"Method {chosen.method}: {chosen.reason}")
         return Job(chosen.search, chosen.method, program, presolved)
 

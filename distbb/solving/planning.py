@@ -6,7 +6,7 @@ A search's kernels are imported only once it fits.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,10 +17,12 @@ from distbb.errors import InputError
 from distbb.options import METHODS, MILP_CUTS, Options
 from distbb.presolve import Presolved
 from distbb.solving.enumerating import enumeration_search, is_enumerated
+from workers.convexity import recognise
 from workers.form import StandardForm
 from workers.plugins import Incumbents
 from workers.protocol import Search
 from workers.searches.cliques.problem import CliqueProblem, motzkin_straus, set_packing
+from workers.searches.convex.choice import suits
 from workers.searches.exclusive.problem import penalised_qubo
 from workers.searches.knapsack.problem import quadratic_knapsack
 from workers.searches.settled import Settled
@@ -41,6 +43,7 @@ class Request:
     presolved: Presolved
     options: Options
     debug_solution: Floats | None = None
+    resumed: bool = False
 
     @property
     def form(self) -> StandardForm:
@@ -98,6 +101,27 @@ def _cliques(request: Request) -> Plan | None:
     from workers.searches.cliques.search import CliqueSearch
 
     return Plan(CliqueSearch(problem, request.incumbents), "support", problem.description)
+
+
+def takes_convex_search(form: StandardForm, options: Options) -> bool:
+    if options.has_plugins or options.cuts:
+        return False
+    if options.method == "convex":
+        return recognise(form) is not None
+    guided = options.cuts is not None or options.debug_solution is not None
+    return options.method == "auto" and not guided and suits(form)
+
+
+def _convex(request: Request) -> Plan | None:
+    # A checkpoint of this search names it. Any other holds nodes that it cannot expand.
+    if request.resumed and request.options.method != "convex":
+        return None
+    if not takes_convex_search(request.form, request.options):
+        return None
+    from workers.searches.convex.search import ConvexSearch
+
+    search = ConvexSearch(request.form, request.presolved.verify)
+    return Plan(search, "convex", search.reason)
 
 
 def _supports(request: Request) -> Plan | None:
@@ -176,6 +200,7 @@ SEARCHES = (
     Entry(_settled, METHODS, _ANY_GUIDANCE),
     Entry(_enumeration, ("auto",)),
     Entry(_cliques, ("auto", "support"), ("debug_solution",)),
+    Entry(_convex, ("auto", "convex"), ("debug_solution",)),
     Entry(_supports, ("auto", "support"), ("debug_solution",)),
     Entry(_support_milp, ("milp1", "milp2"), ("debug_solution",)),
     Entry(_linear, _RELAXATIONS, ("cuts", "debug_solution")),
@@ -185,8 +210,13 @@ SEARCHES = (
 )
 
 
-def plan(presolved: Presolved, options: Options, debug_solution: Floats | None = None) -> Plan:
-    request, method = Request(presolved, options, debug_solution), options.method
+def plan(
+    presolved: Presolved,
+    options: Options,
+    debug_solution: Floats | None = None,
+    resumed: bool = False,
+) -> Plan:
+    request, method = Request(presolved, options, debug_solution, resumed), options.method
     if not presolved.is_settled:
         check_cuts(method, options.cuts)
     for entry in SEARCHES:
@@ -195,6 +225,12 @@ def plan(presolved: Presolved, options: Options, debug_solution: Floats | None =
             return found
     if options.has_plugins:
         raise InputError(f"plugins are for the methods lp and sdp, not {method}")
+    if method == "convex":
+        if presolved.widened:  # a cone whose row is widened is one no longer
+            return plan(presolved, replace(options, method="auto"), debug_solution)
+        raise InputError(
+            "method convex needs a convex objective, and rows that are convex or cones; try auto"
+        )
     raise InputError(
         f"method {method} needs a clique problem, or continuous variables on a simplex: "
         "one linear row that implies their upper bounds; try auto"
@@ -203,6 +239,6 @@ def plan(presolved: Presolved, options: Options, debug_solution: Floats | None =
 
 def check_cuts(method: str, cuts: Sequence[str] | None) -> None:
     for name in cuts or ():
-        if method == "support" or (name in MILP_CUTS) != (method in ("milp1", "milp2")):
+        if method in ("support", "convex") or (name in MILP_CUTS) != (method in ("milp1", "milp2")):
             methods = "milp1 and milp2" if name in MILP_CUTS else "lp and sdp"
             raise InputError(f"the cut family {name} is for the methods {methods}, not {method}")

@@ -31,7 +31,7 @@ def describe(presolved: Presolved | None, options: Options, method: str) -> dict
     """The presolve is stored, not repeated: nodes and cuts hold for that very standard form."""
     kept = {name: getattr(options, name) for name in KEPT_OPTIONS}
     kept["abs_gap"] = options.given_abs_gap
-    if presolved is not None and method in ("lp", "sdp"):
+    if presolved is not None and method in ("lp", "sdp", "convex"):
         kept["method"] = method  # without the plugins, or in a later release, auto may differ
     return {"options": kept, "presolved": presolved}
 

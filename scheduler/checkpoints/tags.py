@@ -54,6 +54,7 @@ TAGS = (
     Tag("step.slide", "distbb.presolve.lineality:Slide"),
     # Nodes
     Tag("node.spatial", "workers.searches.spatial.node:Node", "workers.quadratic.node:Node"),
+    Tag("node.convex", "workers.searches.convex.node:ConvexNode"),
     Tag("node.milp", "workers.searches.milp:MilpNode", "workers.milp:MilpNode"),
     Tag(
         "node.knapsack",
@@ -88,6 +89,7 @@ TAGS = (
     # Searches, of which only the tag is stored
     Tag("search.settled", "workers.searches.settled:Settled", "Settled"),
     Tag("search.spatial", "workers.searches.spatial.search:SpatialSearch", "QuadraticSearch"),
+    Tag("search.convex", "workers.searches.convex.search:ConvexSearch"),
     Tag("search.milp", "workers.searches.milp:MilpSearch", "MilpSearch"),
     Tag("search.knapsack", "workers.searches.knapsack.search:KnapsackSearch", "KnapsackSearch"),
     Tag("search.listing", "workers.searches.exclusive.search:ListingSearch", "ListingSearch"),

@@ -68,7 +68,8 @@ def test_the_structure_is_found_however_it_is_spelt(spelling, kind, tmp_path):
     objective, path = "t" if spelling == "objvar" else f"{square} / 2", tmp_path / "model.lp"
     path.write_text(f"Minimize\n {objective}\nSubject To\n {rows[spelling]}\nEnd\n")
     result, optimum = distbb.solve(path, workers=1), least_on_simplex(matrix) / 2
-    assert (result.status, result.method) == ("optimal", "support")
+    method = "convex" if kind == "convex" else "support"
+    assert (result.status, result.method) == ("optimal", method)
     expected = min(optimum, 0) if spelling == "slack" else optimum
     assert result.objective == pytest.approx(expected, rel=2e-4, abs=2e-6)
 
