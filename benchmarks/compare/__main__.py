@@ -42,6 +42,7 @@ def _runs(
     journal: Journal,
     redo: str | None,
     scratch: Path,
+    with_reading: bool,
 ) -> Iterator[summary.Run]:
     """Each instance goes to each solver in turn, so that all meet the same state of the machine."""
     warm_up = generated(0, ("boxqp", {"n": 12, "density": 0.9}), scratch)
@@ -63,7 +64,7 @@ def _runs(
                     except distbb.InputError as error:
                         answer = Answer("skipped", note=str(error))
                     journal.add(instance.name, name, answer)
-                answers[name] = answer
+                answers[name] = answer if with_reading else answer.without_reading()
             yield from summary.judge(instance, answers, settings)
 
 
@@ -76,8 +77,8 @@ def _is_stale(
     return {"troubled": bool(run.trouble), "unsolved": not run.solved}.get(redo, True)
 
 
-def _publish(title: str, runs: Sequence[summary.Run], stem: Path) -> None:
-    text = summary.table(title, runs)
+def _publish(title: str, runs: Sequence[summary.Run], stem: Path, shift: float) -> None:
+    text = summary.table(title, runs, shift)
     stem.with_suffix(".md").write_text(text)
     print(f"\n{text}")
     if importlib.util.find_spec("matplotlib"):
@@ -86,7 +87,8 @@ def _publish(title: str, runs: Sequence[summary.Run], stem: Path) -> None:
 
 @click.command(context_settings={"show_default": True})
 @click.argument("suite", type=click.Choice(list(SUITES)))
-@click.option("--solvers", default="distbb,scip,gurobi", help=f"Of {', '.join(SOLVERS)}.")
+@click.option("--solvers", help=f"Of {', '.join(SOLVERS)}. Default: the suite's.")
+@click.option("--reading/--no-reading", default=True, help="Whether times include reading.")
 @click.option("--time-limit", type=float, help="Seconds for each solve. Default: the suite's.")
 @click.option("--sample", type=click.IntRange(1), help="Take this many, evenly spaced.")
 @click.option("--match", multiple=True, metavar="GLOB", help="Take files whose name matches.")
@@ -103,7 +105,8 @@ def _publish(title: str, runs: Sequence[summary.Run], stem: Path) -> None:
 @click.option("--output", type=_FOLDER, default=_RESULTS)
 def main(
     suite: str,
-    solvers: str,
+    solvers: str | None,
+    reading: bool,
     time_limit: float | None,
     sample: int | None,
     match: Sequence[str],
@@ -120,7 +123,7 @@ def main(
     settings = Settings(time_limit or SUITES[suite].seconds, **shared)
     try:
         distbb.Options(**vars(settings))
-        names = _installed(solvers)
+        names = _installed(solvers or SUITES[suite].solvers)
     except distbb.InputError as error:
         raise click.UsageError(str(error)) from None
     output.mkdir(parents=True, exist_ok=True)
@@ -135,12 +138,14 @@ def main(
             raise click.UsageError(f"nothing to run; the public files were sought in {public}")
         chosen = spread(chosen, sample or SUITES[suite].sample)
         try:
-            for run in _runs(chosen, names, settings, journal, redo, Path(folder)):
+            for run in _runs(chosen, names, settings, journal, redo, Path(folder), reading):
                 runs.append(run)
                 print(summary.line(run), flush=True)
         finally:
             if runs:
-                _publish(f"{suite}, {settings.time_limit:g} s each", runs, output / suite)
+                title = f"{suite}, {settings.time_limit:g} s each"
+                title += "" if reading else ", reading aside"
+                _publish(title, runs, output / suite, SUITES[suite].shift)
     sys.exit(any(run.broken for run in runs if run.solver == "distbb"))
 
 

@@ -37,6 +37,8 @@ class Suite:
     patterns: Sequence[str] = ()  # of public files
     generated: Sequence[Recipe] = ()
     sample: int | None = None
+    shift: float = 1.0  # seconds, of the geometric mean
+    solvers: str = "distbb,scip,gurobi"
 
 
 def _random(family: str, *sizes: int) -> list[Recipe]:
@@ -80,6 +82,10 @@ SUITES = {
     "minlplib": Suite(20, ["minlplib/*"]),
     "minlplib-nl": Suite(20, ["minlplib-nl/*"]),
     "qplib": Suite(30, ["qplib/*"]),
+    "minlplib2": Suite(10, ["minlplib2/*"]),
+    "qplib2": Suite(10, ["qplib2/*"]),
+    "maros": Suite(10, ["maros/*"], shift=0.1, solvers="distbb,piqp"),
+    "everyday": Suite(10, ["everyday/*"], shift=0.1),
     "formats": Suite(20, ["formats/*"]),
     "cases": Suite(20, ["cases/*"]),
 }

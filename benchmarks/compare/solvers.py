@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import distbb
+from benchmarks.compare import piqp_peer
 from benchmarks.compare.instances import PUBLIC, Instance
 from distbb.formats import write
 from distbb.program.checking import check_point
@@ -47,6 +48,10 @@ class Answer:
     bad_point: str = ""  # why the reported point does not stand up
     megabytes: float = 0.0  # the process at its peak
     cpu_seconds: float = 0.0  # of the process, with any compiling; steadier on a busy machine
+    read_seconds: float = 0.0  # the part of `seconds` that went on reading the file
+
+    def without_reading(self) -> Answer:
+        return replace(self, seconds=self.seconds - self.read_seconds, read_seconds=0.0)
 
 
 def solve_with_distbb(instance: Instance, settings: Settings) -> Answer:
@@ -65,6 +70,7 @@ def solve_with_distbb(instance: Instance, settings: Settings) -> Answer:
         result.nodes,
         note,
         _fault_of_point(result, instance, options),
+        read_seconds=result.statistics.get("seconds.read", 0.0),
     )
 
 
@@ -89,10 +95,10 @@ def solve_with_scip(instance: Instance, settings: Settings) -> Answer:
         model.readProblem(str(instance.path))
     except OSError as error:
         return Answer("refused", note=str(error))
-    left = max(0.0, settings.time_limit - (time.monotonic() - began))
+    reading = time.monotonic() - began
     model.setParams(
         {
-            "limits/time": left,
+            "limits/time": max(0.0, settings.time_limit - reading),
             "limits/gap": settings.gap,
             "limits/absgap": Gap.absolute,
             "lp/threads": 1,
@@ -107,6 +113,7 @@ def solve_with_scip(instance: Instance, settings: Settings) -> Answer:
         model.getObjectiveSense() == "maximize",
         time.monotonic() - began,
         model.getNTotalNodes(),
+        read_seconds=reading,
     )
 
 
@@ -125,7 +132,8 @@ def solve_with_gurobi(instance: Instance, settings: Settings) -> Answer:
         with gurobipy.Env(params=shared) as environment:
             began = time.monotonic()
             with gurobipy.read(str(instance.path), environment) as model:
-                model.Params.TimeLimit = max(0.0, settings.time_limit - (time.monotonic() - began))
+                reading = time.monotonic() - began
+                model.Params.TimeLimit = max(0.0, settings.time_limit - reading)
                 model.optimize()
                 bound = getattr(model, "ObjBound", math.inf)
                 return Answer(
@@ -135,10 +143,24 @@ def solve_with_gurobi(instance: Instance, settings: Settings) -> Answer:
                     model.ModelSense == GRB.MAXIMIZE,
                     time.monotonic() - began,
                     int(model.NodeCount),
+                    read_seconds=reading,
                 )
     except gurobipy.GurobiError as error:
         unlicensed = error.errno in (GRB.Error.SIZE_LIMIT_EXCEEDED, GRB.Error.NO_LICENSE)
         return Answer("skipped" if unlicensed else "refused", note=str(error))
+
+
+def solve_with_piqp(instance: Instance, settings: Settings) -> Answer:
+    """It has no reader and no time limit: distbb reads for it, and checks that the model fits."""
+    importlib.import_module("piqp")
+    began = time.monotonic()
+    program = load(instance.path, distbb.Options(format=instance.format, sense=instance.sense))
+    if not piqp_peer.is_convex_qp(program):
+        return Answer("skipped", note="it takes continuous convex QPs")
+    reading = time.monotonic() - began
+    status, objective = piqp_peer.solve(program)
+    seconds = time.monotonic() - began
+    return Answer(status, objective, None, program.maximize, seconds, read_seconds=reading)
 
 
 @functools.cache
@@ -190,5 +212,6 @@ SOLVERS = {
     "distbb": Solver(solve_with_distbb, "distbb"),
     "scip": Solver(solve_with_scip, "pyscipopt", ("lp", "mps", "nl", "pip")),
     "gurobi": Solver(solve_with_gurobi, "gurobipy", ("lp", "mps")),
+    "piqp": Solver(solve_with_piqp, "piqp"),
     "spike": Solver(solve_with_spike, _SPIKE),
 }

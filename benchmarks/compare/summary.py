@@ -12,7 +12,6 @@ from benchmarks.compare.instances import Instance
 from benchmarks.compare.solvers import Answer, Settings
 from benchmarks.compare.verdict import PROOFS, fault, is_near, with_best_found
 
-_SHIFT = 1.0  # seconds, of the geometric mean
 _FAILURES = ("crashed", "hung")
 
 
@@ -83,14 +82,14 @@ def _by_solver(runs: Sequence[Run]) -> dict[str, list[Run]]:
     return grouped
 
 
-def _totals(runs: Sequence[Run]) -> list[str]:
+def _totals(runs: Sequence[Run], shift: float) -> list[str]:
     lines = [
         "| Solver | Run | Solved | Wrong | Failed | With a point | Within 1% | Total s "
         "| Shifted geometric mean s | Peak MB |",
         "|---|" + "---:|" * 9,
     ]
     for solver, own in _by_solver(runs).items():
-        mean = statistics.geometric_mean(run.charged + _SHIFT for run in own) - _SHIFT
+        mean = statistics.geometric_mean(run.charged + shift for run in own) - shift
         cells = (
             solver,
             len(own),
@@ -100,20 +99,20 @@ def _totals(runs: Sequence[Run]) -> list[str]:
             sum(run.answer.objective is not None for run in own),
             sum(is_near(run.answer, run.instance) for run in own),
             f"{math.fsum(run.charged for run in own):.1f}",
-            f"{mean:.2f}",
+            f"{mean:.{2 if shift >= 1 else 3}f}",
             f"{max(run.answer.megabytes for run in own):.0f}",
         )
         lines.append(f"| {' | '.join(map(str, cells))} |")
     return lines
 
 
-def table(title: str, runs: Sequence[Run]) -> str:
+def table(title: str, runs: Sequence[Run], shift: float = 1.0) -> str:
     """Markdown. Where a solver skipped some instances, a second table compares like with like."""
-    lines = [f"## {title}", "", *_totals(runs)]
+    lines = [f"## {title}", "", *_totals(runs, shift)]
     skipped = {run.instance.name for run in runs if run.answer.status == "skipped"}
     common = [run for run in runs if run.instance.name not in skipped]
     if skipped and common:
-        lines += ["", "On the instances that every solver could take:", "", *_totals(common)]
+        lines += ["", "On the instances that every solver could take:", "", *_totals(common, shift)]
     troubles = [
         f"- {run.solver}, {run.instance.name}: {run.trouble}" for run in runs if run.trouble
     ]

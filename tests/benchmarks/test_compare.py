@@ -12,7 +12,7 @@ from benchmarks.compare.__main__ import main
 from benchmarks.compare.instances import SUITES, Instance, generated, instances_of
 from benchmarks.compare.journal import Journal
 from benchmarks.compare.process import SolverProcess
-from benchmarks.compare.solvers import Answer, Settings
+from benchmarks.compare.solvers import SOLVERS, Answer, Settings
 from benchmarks.compare.verdict import fault
 from tests.front import FIELD, FIELD_OPTIMUM, saved
 
@@ -107,3 +107,14 @@ def test_generated_instances_stand_in_for_absent_public_ones(tmp_path):
     for suite in SUITES.values():
         for family, parameters in suite.generated[:1]:
             assert generated(0, (family, {**parameters, "n": 5}), tmp_path).path.exists()
+
+
+def test_piqp_takes_convex_qps_alone_and_reading_can_be_left_out(tmp_path):
+    # The point of x + y >= 2 nearest to the origin is (1, 1).
+    rows = "st\n c: x + y >= 2\nend\n"
+    convex = Instance("a", Path(saved(tmp_path, f"max\n [ -2 x^2 - 2 y^2 ] / 2\n{rows}", "a.lp")))
+    saddle = Instance("b", Path(saved(tmp_path, f"min\n [ 2 x * y ] / 2\n{rows}", "b.lp")))
+    answer = SOLVERS["piqp"].solve(convex, Settings(5))
+    assert (answer.status, answer.objective) == ("optimal", pytest.approx(-2))
+    assert SOLVERS["piqp"].solve(saddle, Settings(5)).status == "skipped"
+    assert replace(answer, seconds=3.0, read_seconds=1.0).without_reading().seconds == 2

@@ -25,6 +25,8 @@ FAMILIES = {
     "qubo": "binary:qubo",
     "qkp": "binary:quadratic_knapsack",
     "polynomial": "binary:polynomial",
+    "portfolio": "cardinality:portfolio",
+    "best-subset": "cardinality:best_subset",
 }
 
 

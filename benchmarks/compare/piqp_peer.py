@@ -1,0 +1,55 @@
+"""PIQP on its own, with its default tolerances: the peer for continuous convex QPs."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from distbb.program import Program
+
+_DENSE_SHARE = 0.3  # of the entries of the matrices; above it, the dense solver is the faster
+_STATUSES = {
+    "PIQP_SOLVED": "optimal",
+    "PIQP_PRIMAL_INFEASIBLE": "infeasible",
+    "PIQP_DUAL_INFEASIBLE": "unbounded",
+}
+
+
+def is_convex_qp(program: Program) -> bool:
+    discrete = program.integer.any() or program.semicontinuous.any() or program.sos
+    if discrete or program.rows[:, program.n :].nnz or program.monomials.shape[1] > 2:
+        return False
+    hessian = _hessian(program)
+    shift = 1e-9 * (np.abs(hessian.data).max(initial=0.0) or 1.0) * sparse.eye_array(program.n)
+    # Without pivoting, the pivots of a symmetric matrix have the signs of its eigenvalues.
+    unpivoted = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+    factors = splu(sparse.csc_array(hessian + shift), "MMD_AT_PLUS_A", **unpivoted)
+    return bool((factors.U.diagonal() > 0).all())
+
+
+def solve(program: Program) -> tuple[str, float | None]:
+    """The status, and the objective in the user's sense."""
+    import piqp
+
+    n, lower, upper = program.n, program.row_lower, program.row_upper
+    rows, hessian = program.rows[:, :n], _hessian(program)
+    equal = np.flatnonzero(lower == upper)
+    other = np.flatnonzero((lower != upper) & (np.isfinite(lower) | np.isfinite(upper)))
+    is_dense = hessian.nnz + rows.nnz > _DENSE_SHARE * n * (n + program.m)
+    P, A, G = (
+        matrix.toarray(order="F") if is_dense else sparse.csc_matrix(matrix)
+        for matrix in (hessian, rows[equal], rows[other])
+    )
+    solver = piqp.DenseSolver() if is_dense else piqp.SparseSolver()
+    cost = program.cost[:n] * (-1 if program.maximize else 1)
+    sides = lower[other], upper[other], program.lower, program.upper
+    solver.setup(P, cost, A, lower[equal], G, *sides)
+    status = _STATUSES.get(solver.solve().name, "unproven")
+    return status, program.objective(np.array(solver.result.x)) if status == "optimal" else None
+
+
+def _hessian(program: Program) -> sparse.csr_array:
+    weights = program.cost[program.n :] * (-1 if program.maximize else 1)
+    half = sparse.csr_array((weights, tuple(program.monomials.T)), (program.n, program.n))
+    return half + half.T
