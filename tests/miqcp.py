@@ -108,8 +108,10 @@ def boxes(program):
     choices = []
     for j in range(program.n):
         low, high = program.lower[j], program.upper[j]
-        whole = [(k, k) for k in np.arange(np.ceil(low), high + 1e-9)]
-        choices.append(whole if program.integer[j] else [(low, high)])
+        if program.integer[j]:
+            choices.append([(k, k) for k in np.arange(np.ceil(low), high + 1e-9)])
+        else:
+            choices.append([(low, high)])
         choices[-1] += [(0, 0)] * int(program.semicontinuous[j])
     windows = [range(max(1, len(group.variables) - group.kind + 1)) for group in program.sos]
     for box, starts in itertools.product(itertools.product(*choices), itertools.product(*windows)):

@@ -48,7 +48,8 @@ def _with_constant_folded(program: Program, column: int | None) -> Program:
         return program
     in_sos = any(column in group.variables for group in program.sos)
     is_used = column in program.rows.indices or column in program.monomials or in_sos
-    if is_used or program.semicontinuous[column]:
+    indicators = program.indicators
+    if is_used or column in indicators.variables or program.semicontinuous[column]:
         return program
     per_variable = ("lower", "upper", "integer", "semicontinuous", "cost")
     kept: dict[str, Any] = {
@@ -62,6 +63,9 @@ def _with_constant_folded(program: Program, column: int | None) -> Program:
         rows=program.rows[:, np.delete(np.arange(len(program.cost)), column)],
         sos=tuple(Sos(s.kind, s.variables - (s.variables > column)) for s in program.sos),
         names=program.names[:column] + program.names[column + 1 :],
+        indicators=replace(
+            indicators, variables=indicators.variables - (indicators.variables > column)
+        ),
     )
 
 
@@ -154,7 +158,22 @@ class _Parser:
         self.place = f"row {quoted(name) if name else len(self.builder.row_names) + 1}"
         if tokens.word.lower() in _SOS_KINDS and tokens.peek() == ":":
             return self._sos()
-        sides = {}
+        terms, lower, upper = self._comparison()
+        if tokens.word == "->":
+            if len(terms) != 1 or len(terms[0][0]) != 1 or terms[0][1] != 1:
+                raise InputError("before '->' comes one binary variable, as in z = 1 -> x <= 2")
+            if lower != upper or lower not in (0, 1):
+                raise InputError("an indicator is compared by '= 0' or '= 1'")
+            tokens.advance()
+            self.builder.indicators.append((len(self.builder.row_names), *terms[0][0], int(lower)))
+            terms, lower, upper = self._comparison()
+            if tokens.word == "->":
+                raise InputError("a row has at most one indicator")
+        self.builder.add_polynomial(self.builder.add_row(name, lower, upper), terms)
+
+    def _comparison(self) -> tuple[Terms, float, float]:
+        """A sum with its lower and upper side, up to the end of the line or an arrow."""
+        tokens, sides = self.tokens, {}
         if self._at_left_side():
             value = self._value()
             sides[_MIRRORED[self._sense()]] = value
@@ -165,13 +184,12 @@ class _Parser:
         sign = self._sign()
         last_on_line = tokens.peek() == "" or tokens.peek(2) == ":"
         sides[sense] = sign * self._value()
-        if tokens.word in ("->", "<->"):
-            raise InputError("indicator constraints are not supported")
-        if not last_on_line:
+        if tokens.word == "<->" or (tokens.word, tokens.peek()) == ("<", "-"):
+            raise InputError("an indicator is supported with '->', not with '<->' or '<-'")
+        if not last_on_line and tokens.word != "->":
             raise self._unexpected("only a number on the right-hand side")
         lower = sides.get("=", sides.get(">=", -math.inf))
-        upper = sides.get("=", sides.get("<=", math.inf))
-        self.builder.add_polynomial(self.builder.add_row(name, lower, upper), terms)
+        return terms, lower, sides.get("=", sides.get("<=", math.inf))
 
     def _at_left_side(self) -> bool:
         """Whether a range starts here: a number, a comparison, then more than a number."""

@@ -28,6 +28,8 @@ def write_lp(program: Program) -> bytes:
 
 
 def write_pip(program: Program) -> bytes:
+    if program.indicators:
+        raise InputError("the PIP format cannot hold indicators; write an .lp file")
     return _Writer(program, brackets=False).content()
 
 
@@ -83,7 +85,10 @@ class _Writer:
         names = distinct_names(program.row_names, lp_name, reserved=["obj"])
         sides = zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
         spans = pairwise(rows.indptr.tolist())
-        for name, (lower, upper), (start, end) in zip(names, sides, spans, strict=True):
+        labels = [f"{name}:" for name in names]
+        for row, variable, active in program.indicators.listed():
+            labels[row] += f" {self.names[variable]} = {active} ->"
+        for label, (lower, upper), (start, end) in zip(labels, sides, spans, strict=True):
             columns = rows.indices[start:end].tolist()
             pieces = self._terms(columns, rows.data[start:end].tolist())
             if self.brackets and columns and columns[-1] >= program.n:
@@ -92,7 +97,7 @@ class _Writer:
             pieces = pieces or [f"0 {variable}" for variable in self.names[:1]]
             sense = "=" if lower == upper else "<=" if lower == -math.inf else ">="
             value = side(upper if sense == "<=" else lower)
-            yield from _wrapped([f"{name}:", *pieces, f"{sense} {value}"])
+            yield from _wrapped([label, *pieces, f"{sense} {value}"])
 
     def _domains(self) -> Iterator[str]:
         program = self.program

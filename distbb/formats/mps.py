@@ -1,4 +1,4 @@
-"""The MPS format, free and fixed, with the quadratic and SOS sections of CPLEX and Gurobi."""
+"""The MPS format, free and fixed, with the further sections of CPLEX and Gurobi."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _FIXED_GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48)
 _PREAMBLE = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME"}
 _QUADRATIC = {"QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"}
-_UNSUPPORTED = {"INDICATORS", "GENCONS", "PWLOBJ", "PWLNAM", "PWLCON", "CSECTION", "SCENARIOS"}
+_UNSUPPORTED = {"GENCONS", "PWLOBJ", "PWLNAM", "PWLCON", "CSECTION", "SCENARIOS"}
 _BOUNDS_WITH_VALUE = {"UP", "LO", "FX", "LI", "UI"}
 _BOUNDS = _BOUNDS_WITH_VALUE | {"FR", "MI", "PL", "BV", "SC", "SI"}
 
@@ -58,6 +58,7 @@ class _Parser:
         self.quadratic_row = OBJECTIVE
         self.off_diagonal: list[tuple[int, int, float]] = []  # of the current QSECTION
         self.sos: tuple[int, list[int], list[float]] | None = None
+        self.conditional: set[int] = set()  # the rows that have an indicator
         self.handlers: dict[str, Callable[[list[str]], None]] = {
             "NAME": self._stray,
             "OBJSENSE": self._sense,
@@ -70,6 +71,7 @@ class _Parser:
             "BOUNDS": self._bound,
             **dict.fromkeys(_QUADRATIC, self._quadratic),
             "SOS": self._sos,
+            "INDICATORS": self._indicator,
             **dict.fromkeys(("ENDATA", *_UNSUPPORTED), self._stray),
         }
 
@@ -273,6 +275,17 @@ class _Parser:
         if self.sos:
             self.builder.add_sos(*self.sos)
         self.sos = None
+
+    def _indicator(self, words: list[str]) -> None:
+        if len(words) != 4 or words[0].upper() != "IF" or to_float(words[3]) not in (0, 1):
+            raise self._malformed(words, "IF, a row, a binary column and 0 or 1")
+        row = self._row_number(words[1])
+        if row == OBJECTIVE or self.kinds[row] == "N":
+            raise InputError(f"the N row {quoted(words[1])} cannot have an indicator")
+        if row in self.conditional:
+            raise InputError(f"the row {quoted(words[1])} has two indicators")
+        self.conditional.add(row)
+        self.builder.indicators.append((row, self._variable(words[2]), int(number(words[3]))))
 
     def _finish(self) -> Program:
         builder = self.builder

@@ -1,4 +1,4 @@
-"""Free MPS files, with the quadratic and SOS sections of CPLEX and Gurobi."""
+"""Free MPS files, with the quadratic, SOS and indicator sections of CPLEX and Gurobi."""
 
 from __future__ import annotations
 
@@ -34,8 +34,9 @@ def _inexact_ranges(program: Program) -> Bools:
     """RANGES holds a width, which need not give back the upper side and cannot be negative."""
     finite = np.isfinite(program.row_lower) & np.isfinite(program.row_upper)
     lower, upper = np.where(finite, program.row_lower, 0), np.where(finite, program.row_upper, 0)
-    is_quadratic = np.diff(program.rows[:, program.n :].indptr) > 0  # Gurobi has no such range
-    return (lower > upper) | (lower + (upper - lower) != upper) | (is_quadratic & (lower < upper))
+    special = np.diff(program.rows[:, program.n :].indptr) > 0
+    special[program.indicators.rows] = True  # Gurobi has no quadratic or conditional range
+    return (lower > upper) | (lower + (upper - lower) != upper) | (special & (lower < upper))
 
 
 def _line(kind: str, first: str, second: str = "", value: str = "") -> str:
@@ -70,6 +71,7 @@ class _Writer:
             *_section("SOS", self._sets()),
             *_section("QUADOBJ", self._quadratic_objective()),
             *self._quadratic_rows(),
+            *_section("INDICATORS", self._indicators()),
             "ENDATA\n",
         ]
         return "\n".join(lines).encode()
@@ -130,6 +132,10 @@ class _Writer:
             yield _line(f"S{group.kind}", f"set{number}")
             for weight, variable in enumerate(group.variables, 1):
                 yield _line("", self.names[variable], str(weight))
+
+    def _indicators(self) -> Iterator[str]:
+        for row, variable, active in self.program.indicators.listed():
+            yield _line("IF", self.rows[row], self.names[variable], str(active))
 
     def _quadratic_objective(self) -> Iterator[str]:
         """One triangle of the Q of x'Qx/2."""

@@ -99,6 +99,7 @@ def write_npz(program: Program) -> bytes:
     for misfit, what in (
         (program.rows[:, n:].nnz, "nonlinear rows"),
         (program.sos, "an SOS"),
+        (program.indicators, "indicators"),
         (program.semicontinuous.any(), "semi-continuous variables"),
         (n == 0, "a model without variables"),
     ):

@@ -9,7 +9,7 @@ import numpy as np
 
 from cutpool.arrays import Bools
 from distbb.formats.text import spelled
-from distbb.program import Program
+from distbb.program.program import Indicators, Program
 
 LONGEST_NAME = 200  # CPLEX and Gurobi take 255 characters, which leaves room for a suffix
 
@@ -35,6 +35,12 @@ def with_ranges_split(program: Program, split: Bools) -> Program:
         return program
     origin = np.repeat(np.arange(program.m), 1 + split)
     is_copy = np.diff(origin, prepend=-1) == 0
+    conditions = {row: rest for row, *rest in program.indicators.listed()}
+    indicators = [
+        (new, conditions[old][0], conditions[old][1])
+        for new, old in enumerate(origin.tolist())
+        if old in conditions
+    ]
     return replace(
         program,
         rows=program.rows[origin],
@@ -44,6 +50,7 @@ def with_ranges_split(program: Program, split: Bools) -> Program:
             program.row_names[row] + "_upper" * copy
             for row, copy in zip(origin.tolist(), is_copy.tolist(), strict=True)
         ),
+        indicators=Indicators.of(indicators),
     )
 
 

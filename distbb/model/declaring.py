@@ -6,13 +6,13 @@ import math
 import operator
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distbb.errors import InputError
-from distbb.model.arrays import Constraints
-from distbb.model.expressions import Constraint, Operand, constant
+from distbb.model.arrays import Constraints, as_expressions
+from distbb.model.expressions import Constraint, Expression, Operand, constant
 from distbb.program.matrices import as_numbers
 from workers.tolerances import HUGE
 
@@ -100,14 +100,46 @@ def _indexed(name: str, index: tuple[Any, ...]) -> str:
     return f"{name}[{','.join(map(str, index))}]" if index else name
 
 
-def labelled_constraints(given: Any, name: str | None) -> Iterator[tuple[str, Constraint]]:
+class Labelled(NamedTuple):
+    place: tuple[Any, ...]  # its index or key among the constraints of one call
+    name: str
+    constraint: Constraint
+
+
+def labelled_constraints(given: Any, name: str | None) -> Iterator[Labelled]:
     for index, constraint in _flattened(given, ()):
         label = _indexed(str(name), index) if name else ""
         finite = all(math.isfinite(weight) for _, weight in constraint.body.terms)
         if not (finite and constraint.lower < HUGE and constraint.upper > -HUGE):
             fault = "a side that is NaN or out of reach" if finite else "a NaN or infinite term"
             raise InputError(f"the constraint {label or constraint!r} has {fault}")
-        yield label, constraint
+        yield Labelled(index, label, constraint)
+
+
+def shape_of(given: Any, rows: Sequence[Labelled]) -> tuple[int, ...]:
+    """That of the constraints, if they are nested as an array is; else one axis."""
+    if isinstance(given, Constraints):
+        return given.items.shape
+    places = [row.place for row in rows]
+    if places and not isinstance(given, Mapping) and all(type(k) is int for k in places[-1]):
+        shape = tuple(last + 1 for last in places[-1])
+        if math.prod(shape) == len(places) and places == list(np.ndindex(shape)):
+            return shape
+    return (len(rows),)
+
+
+def conditions(indicator: Any, active: Any, shape: tuple[int, ...]) -> list[tuple[Expression, int]]:
+    """For each constraint, its indicator and the value at which the constraint must hold."""
+    items, values = as_expressions(indicator), _spread(active, shape, "active")
+    if ((values != 0) & (values != 1)).any():
+        raise InputError("active must be 0 or 1")
+    try:
+        spread = np.broadcast_to(items, shape).ravel()
+    except ValueError:
+        raise InputError(
+            f"the indicators have shape {items.shape}, which does not fit the constraints' {shape}"
+        ) from None
+    return list(zip(spread.tolist(), map(int, values), strict=True))
 
 
 def _flattened(given: Any, index: tuple[Any, ...]) -> Iterator[tuple[tuple[Any, ...], Constraint]]:

@@ -16,6 +16,11 @@ from distbb.program.terms import Terms, constant_of, merged, power, product, sca
 _NUMBER = (float, int, np.integer, np.floating, np.bool_, Real)  # the quickest checks first
 _SHORT = 16  # terms that are not worth merging
 _SHOWN = 8  # terms in a repr
+_MIRRORED: dict[Any, Any] = {
+    operator.le: operator.ge,
+    operator.ge: operator.le,
+    operator.eq: operator.eq,
+}
 
 
 class Owner(Protocol):
@@ -164,6 +169,8 @@ class Expression(Operand):
             # A constant stays a side, so that it may be infinite.
             if other.owner is None:
                 return self._compared(relation, _number(other, ""))
+            if self.owner is None:  # and so that a dual is the derivative by that constant
+                return other._compared(_MIRRORED[relation], self)
             return (self - other)._compared(relation, 0.0)
         if not isinstance(other, _NUMBER):
             return Operand.broadcast(relation, self, other)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,23 @@ import numpy as np
 from distbb import formats
 from distbb.errors import InputError
 from distbb.model.arrays import Expressions, as_expressions
-from distbb.model.declaring import as_shape, domains, is_plain, labelled_constraints, names_for
+from distbb.model.declaring import (
+    Labelled,
+    as_shape,
+    conditions,
+    domains,
+    is_plain,
+    labelled_constraints,
+    names_for,
+    shape_of,
+)
 from distbb.model.expressions import Expression, common_owner
+from distbb.model.rows import Row, Rows
 from distbb.program import Program
 from distbb.program.builder import OBJECTIVE, Builder
 from distbb.program.limits import MAX_VARIABLES, require_at_most
 from distbb.program.matrices import as_vector, build_from_arrays
-from distbb.program.terms import Terms, merged
+from distbb.program.terms import Terms, degree, merged
 
 
 class Model:
@@ -158,17 +168,33 @@ class Model:
         self._edit().add_variables(names, *columns)
         return self._variables(first, shape)
 
-    def add(self, constraints: Any, name: str | None = None) -> None:
-        """Add a constraint, or an array or any iterable of them, named name[i] or name[i,j]."""
-        rows = [
-            (label, constraint, self._terms(constraint.body))
-            for label, constraint in labelled_constraints(constraints, name)
+    def add(self, constraints: Any, name: str | None = None) -> Any:
+        """Add a constraint, or an array or any iterable of them, named name[i] or name[i,j].
+
+        Returns a `Row`, or `Rows` in the shape or with the keys of the constraints.
+        """
+        return self._add_rows(constraints, list(labelled_constraints(constraints, name)))
+
+    def add_indicator(
+        self, indicator: Any, constraints: Any, active: Any = 1, name: str | None = None
+    ) -> Any:
+        """Add linear constraints that must hold only if a binary variable equals `active`.
+
+        `indicator` and `active` broadcast to the shape of the constraints; the rest is as in `add`.
+        """
+        rows = list(labelled_constraints(constraints, name))
+        for _, label, constraint in rows:
+            if degree(self._terms(constraint.body)) > 1:
+                raise InputError(f"an indicator needs a linear row, not {label or constraint!r}")
+        switches = [
+            (self._binary(item), value)
+            for item, value in conditions(indicator, active, shape_of(constraints, rows))
         ]
+        handles = self._add_rows(constraints, rows)
         builder = self._edit()
-        for label, constraint, terms in rows:
-            builder.add_polynomial(
-                builder.add_row(label, constraint.lower, constraint.upper), terms
-            )
+        first = len(builder.row_names) - len(rows)
+        builder.indicators += [(row, *switch) for row, switch in enumerate(switches, first)]
+        return handles
 
     def add_sos(self, variables: Any, kind: int = 1, weights: Any = None) -> None:
         """At most `kind` (1 or 2) of the variables are nonzero, and those are neighbours.
@@ -177,12 +203,10 @@ class Model:
         """
         if kind not in (1, 2):
             raise InputError(f"the kind of an SOS is 1 or 2, not {kind!r}")
-        members = []
-        for item in as_expressions(variables).flat:
-            terms = self._terms(item)
-            if len(terms) != 1 or len(terms[0][0]) != 1 or terms[0][1] != 1:
-                raise InputError(f"the members of an SOS must be variables, not {item}")
-            members.append(terms[0][0][0])
+        members = [
+            self._number(item, "the members of an SOS must be variables")
+            for item in as_expressions(variables).flat
+        ]
         order = np.arange(len(members)) if weights is None else weights
         self._edit().add_sos(int(kind), members, as_vector(order, len(members), "weights").tolist())
 
@@ -209,6 +233,33 @@ class Model:
         builder.clear_objective()
         builder.add_polynomial(OBJECTIVE, terms)
         builder.maximize = maximize
+
+    def _add_rows(self, given: Any, rows: list[Labelled]) -> Any:
+        bodies = [self._terms(row.constraint.body) for row in rows]
+        builder = self._edit()
+        first = len(builder.row_names)
+        for (_, label, constraint), terms in zip(rows, bodies, strict=True):
+            number = builder.add_row(label, constraint.lower, constraint.upper)
+            builder.add_polynomial(number, terms)
+        if len(rows) == 1 and not rows[0].place:
+            return Row(self, first)
+        numbers = np.arange(first, first + len(rows)).reshape(shape_of(given, rows))
+        return Rows(
+            self, numbers, [row.place for row in rows] if isinstance(given, Mapping) else None
+        )
+
+    def _number(self, item: Expression, requirement: str) -> int:
+        terms = self._terms(item)
+        if len(terms) != 1 or len(terms[0][0]) != 1 or terms[0][1] != 1:
+            raise InputError(f"{requirement}, not {item}")
+        return terms[0][0][0]
+
+    def _binary(self, item: Expression) -> int:
+        requirement = "an indicator must be a binary variable (for 1 - z, give active=0)"
+        j, columns = self._number(item, requirement), self._builder or self.freeze()
+        if not (columns.integer[j] and columns.lower[j] >= 0 and columns.upper[j] <= 1):
+            raise InputError(f"the indicator {self.names[j]!r} is not a binary variable")
+        return j
 
     def _terms(self, expression: Expression) -> Terms:
         common_owner(self, expression.owner)

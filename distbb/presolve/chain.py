@@ -20,6 +20,7 @@ from distbb.presolve.cut_graph import reduce_cut_graph
 from distbb.presolve.defined import eliminate_defined
 from distbb.presolve.degenerate import linearise_degenerate
 from distbb.presolve.doubletons import aggregate_doubletons
+from distbb.presolve.indicators import convert_indicators
 from distbb.presolve.lineality import fix_flat_directions
 from distbb.presolve.magnitudes import is_ordinary
 from distbb.presolve.quadratise import quadratise
@@ -36,7 +37,12 @@ from workers.searches.convex.choice import suits
 from workers.tolerances import ROUNDING, allowance
 
 # These always run, once each, on the minimised program. They must leave it quadratic.
-CONVERSIONS: tuple[Conversion, ...] = (add_switches, centre_polynomial, quadratise)
+CONVERSIONS: tuple[Conversion, ...] = (
+    add_switches,
+    convert_indicators,
+    centre_polynomial,
+    quadratise,
+)
 
 # These are repeated until none applies.
 SIMPLIFICATIONS: tuple[Reduction, ...] = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cutpool.arrays import Bools, Floats
+from cutpool.arrays import Bools, Floats, Ints
 from workers.exact import data_error
 from workers.form import StandardForm, entry_rows
 from workers.tolerances import ROUNDING
@@ -36,6 +36,32 @@ def column_ranges(form: StandardForm) -> tuple[Floats, Floats]:
 def row_sums(rows: sparse.csr_array, values: Floats | Bools) -> Floats:
     """The sum over each row of a value for each stored entry."""
     return np.bincount(entry_rows(rows), values, rows.shape[0]).astype(float)
+
+
+def implied_box(
+    rows: sparse.csr_array, sides: tuple[Floats, Floats], lower: Floats, upper: Floats
+) -> tuple[Floats, Floats]:
+    """The box less what each linear row excludes by itself, rounded outward. Ends may cross."""
+    row, column, weight = entry_rows(rows), rows.indices, rows.data
+    least, most = scaled_range(weight, lower[column], upper[column])
+    tops = _room(rows.shape[0], row, least, sides[1]) / weight
+    bottoms = -_room(rows.shape[0], row, -most, -sides[0]) / weight
+    lower, upper = lower.copy(), upper.copy()
+    np.maximum.at(lower, column, np.where(weight > 0, bottoms, tops))
+    np.minimum.at(upper, column, np.where(weight > 0, tops, bottoms))
+    return lower + 0.0, upper + 0.0
+
+
+def _room(m: int, row: Ints, least: Floats, side: Floats) -> Floats:
+    """For each term, the most that its row's side and the other terms leave it."""
+    is_open = np.isinf(least)
+    finite = np.where(is_open, 0.0, least)
+    others = np.bincount(row, finite, m)[row] - finite
+    error = ROUNDING * (np.bincount(row, np.abs(finite), m) + finite_size(side))
+    error *= np.bincount(row, minlength=m) > 1
+    return np.where(
+        np.bincount(row, is_open, m)[row] > is_open, np.inf, (side + error)[row] - others
+    )
 
 
 def finite_size(values: Floats) -> Floats:

@@ -12,7 +12,7 @@ from scipy import sparse
 from cutpool.arrays import Floats, Ints
 from distbb.errors import InputError
 from distbb.program.limits import MAX_TERMS, require_at_most
-from distbb.program.program import Program
+from distbb.program.program import Indicators, Program
 from distbb.program.terms import Monomial
 from workers.form import Sos
 from workers.tolerances import HUGE
@@ -31,6 +31,7 @@ class Builder:
         self.row_names: list[str] = []  # "" for a row that is to get a name of ours
         self.row_lower, self.row_upper = array("d"), array("d")
         self.sos: list[Sos] = []
+        self.indicators: list[tuple[int, int, int]] = []  # row, binary, the value that enforces
         self.start: dict[int, float] = {}
         self.maximize = False
         # Terms up to degree two, column-wise: millions of them must stay compact.
@@ -119,6 +120,7 @@ class Builder:
         )
         self.add_rows(program.row_names, program.row_lower, program.row_upper)
         self.sos, self.maximize = list(program.sos), program.maximize
+        self.indicators = program.indicators.listed()
         if program.start is not None:
             self.start = dict(enumerate(program.start.tolist()))
         self.add_term(OBJECTIVE, program.constant)
@@ -138,7 +140,7 @@ class Builder:
         row_lower, row_upper = _interval(self.row_lower, self.row_upper, "row", row_names)
         start = np.full(n, np.nan)
         start[list(self.start)] = list(self.start.values())
-        return Program(
+        program = Program(
             lower=lower,
             upper=upper,
             integer=np.array(self.integer, bool),
@@ -154,7 +156,10 @@ class Builder:
             names=tuple(self.names),
             row_names=row_names,
             start=start if self.start else None,
+            indicators=Indicators.of(self.indicators),
         )
+        _require_valid_indicators(program)
+        return program
 
     def _matrix(self) -> tuple[sparse.csr_array, Ints]:
         """Coefficients of (1, x, monomials), with the objective as row 0; and those monomials."""
@@ -214,6 +219,18 @@ def _require_finite(matrix: sparse.csr_array, row_names: Sequence[str]) -> None:
         row = int(np.searchsorted(matrix.indptr, bad[0], side="right")) - 1
         place = f"row {row_names[row - 1]!r}" if row else "the objective"
         raise InputError(f"{place} has a coefficient that is {matrix.data[bad[0]]}")
+
+
+def _require_valid_indicators(program: Program) -> None:
+    if not program.indicators:
+        return
+    rows, variables = program.indicators.rows, program.indicators.variables
+    binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
+    for k in np.flatnonzero(~binary[variables])[:1]:
+        row, name = program.row_names[rows[k]], program.names[variables[k]]
+        raise InputError(f"the indicator {name!r} of row {row!r} is not a binary variable")
+    for row in rows[np.diff(program.rows[rows][:, program.n :].indptr) > 0][:1]:
+        raise InputError(f"row {program.row_names[row]!r} has an indicator, so it must be linear")
 
 
 def _interval(low: array, high: array, kind: str, names: Sequence[str]) -> tuple[Floats, Floats]:

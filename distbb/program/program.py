@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,29 @@ from scipy import sparse
 from cutpool.arrays import Bools, Floats, Ints
 from workers import exact
 from workers.form import Sos
+
+
+@dataclass(frozen=True, eq=False)
+class Indicators:
+    """The linear row rows[k] must hold only where the binary variables[k] equals values[k]."""
+
+    rows: Ints
+    variables: Ints
+    values: Ints
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def listed(self) -> list[tuple[int, int, int]]:
+        columns = self.rows, self.variables, self.values
+        return list(zip(*(column.tolist() for column in columns), strict=True))
+
+    @staticmethod
+    def of(listed: Sequence[tuple[int, int, int]]) -> Indicators:
+        return Indicators(*np.array(sorted(listed), np.int64).reshape(-1, 3).T.copy())
+
+
+NO_INDICATORS = Indicators.of([])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +61,7 @@ class Program:
     row_names: tuple[str, ...]
     start: Floats | None = None  # a starting point that came with the model; NaN where unset
     vertices: tuple[int, ...] | None = None  # of a graph file, whose clique the variables choose
+    indicators: Indicators = NO_INDICATORS
 
     @property
     def n(self) -> int:
@@ -55,6 +80,17 @@ class Program:
 
     def lift(self, x: Floats) -> Floats:
         return np.concatenate([x, np.append(x, 1.0)[self.monomials].prod(axis=1)])
+
+    def sides_without(self, rows: Ints) -> tuple[Floats, Floats]:
+        """The lower and upper sides, with these rows free."""
+        lower, upper = self.row_lower.copy(), self.row_upper.copy()
+        lower[rows], upper[rows] = -np.inf, np.inf
+        return lower, upper
+
+    def sides_at(self, x: Floats) -> tuple[Floats, Floats]:
+        """The sides in force at a point whose integers are whole."""
+        indicators = self.indicators
+        return self.sides_without(indicators.rows[x[indicators.variables] != indicators.values])
 
     def objective(self, x: Floats) -> float:
         return exact.polynomial_value(self.cost, self.constant, self.monomials, x, self.lift(x))

@@ -25,10 +25,13 @@ def describe(program: Program) -> str:
         "integer": (program.integer & ~binary).sum(),
         "semi-continuous": program.semicontinuous.sum(),
     }
+    rows = {
+        "quadratic" if degree == 2 else "polynomial": nonlinear.sum(),
+        "with an indicator": len(program.indicators),
+    }
     parts = [
         count(program.n, "variable") + _among(kinds),
-        count(program.m, "row")
-        + _among({"quadratic" if degree == 2 else "polynomial": nonlinear.sum()}),
+        count(program.m, "row") + _among(rows),
         count(len(program.monomials), "product")
         + (f" of degree up to {degree}" if degree > 2 else ""),
     ]

@@ -31,7 +31,7 @@ def is_enumerated(program: Program, options: Options) -> bool:
     guided = options.has_plugins or options.cuts is not None or options.debug_solution is not None
     if not higher or guided or options.method != "auto":
         return False
-    if program.sos or program.semicontinuous.any():
+    if program.sos or program.indicators or program.semicontinuous.any():
         return False
     others = _not_binary(program)
     if len(others) and _objective_row(program, others) is None:

@@ -19,7 +19,7 @@ WEAKENED = "weakened-rlt"
 
 
 def level_bound(program: Program, level: int, cuts: tuple[str, ...], context: Context) -> float:
-    """The bound in the user's sense. SOS are relaxed, and so are integers with over two values."""
+    """The bound in the user's sense. SOS, indicators and integers beyond two values are relaxed."""
     if not 0 <= level <= MAX_LEVEL:
         raise InputError(f"the level must be from 0 to {MAX_LEVEL}, not {level}")
     for name in cuts:
@@ -36,7 +36,7 @@ def level_bound(program: Program, level: int, cuts: tuple[str, ...], context: Co
     for j in np.flatnonzero(~np.isfinite(upper - lower))[:1]:
         raise InputError(f"an RLT level needs finite bounds, and {program.names[j]!r} lacks one")
     _require_small(_expanded_terms(program, lower != 0), level)
-    sides = program.row_lower, program.row_upper
+    sides = program.sides_without(program.indicators.rows)
     box = lower, upper, whole
     unit = UnitProgram.scaled(box, program.monomials, sign * program.cost, program.rows, sides)
     _require_small(relaxation_terms(unit, level), level)

@@ -19,6 +19,7 @@ class Tag(NamedTuple):
 TAGS = (
     # The problem
     Tag("program", "distbb.program.program:Program", "distbb.program:Program"),
+    Tag("indicators", "distbb.program.program:Indicators"),
     Tag("form", "workers.form.standard:StandardForm", "workers.form:StandardForm"),
     Tag("sos", "workers.form.standard:Sos", "workers.form:Sos"),
     Tag("presolved", "distbb.presolve.chain:Presolved", "distbb.presolve.chain:Presolved"),
@@ -27,6 +28,7 @@ TAGS = (
         "distbb.presolve.semicontinuous:Switches",
         "distbb.presolve.semicontinuous:Switches",
     ),
+    Tag("step.slacks", "distbb.presolve.indicators:Slacks"),
     Tag(
         "step.subproducts",
         "distbb.presolve.quadratise:Subproducts",

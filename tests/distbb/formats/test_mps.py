@@ -91,7 +91,10 @@ def test_fixed_columns_let_names_hold_spaces():
         ("BOUNDS\n UP b x nan", "'nan'"),
         ("QUADOBJ\n x z 1", "'z' is not declared"),
         ("QSECTION c\n x y 1\n y x 1", "both triangles"),
-        ("INDICATORS\n IF c x 1", "not supported"),
+        ("INDICATORS\n IF c x 2", "0 or 1"),
+        ("INDICATORS\n IF c x 1\n IF c y 0", "two indicators"),
+        ("INDICATORS\n IF d x 1", "'d' is not declared"),
+        ("GENCONS\n MAX g", "not supported"),
     ],
 )
 def test_refusals(rest, cause):
