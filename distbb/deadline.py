@@ -25,6 +25,10 @@ def within(seconds: float) -> Iterator[None]:
         _DEADLINE.reset(token)
 
 
+def left() -> float:
+    return _DEADLINE.get() - clock.now()
+
+
 def check(needed: float = 0.0) -> None:
     """Raise Overdue unless this many seconds are left."""
     if clock.now() + needed >= _DEADLINE.get():

@@ -9,11 +9,15 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from distbb.errors import InputError
 from distbb.text import number, percent, printable, strict_json
 from workers.tolerances import relative_gap
 
 if TYPE_CHECKING:
     import pyarrow
+
+    from distbb.duals import Sensitivity
+    from distbb.program import Program
 
 _VALUES_SHOWN, _VALUES_REPORTED = 10, 200
 
@@ -66,6 +70,7 @@ class Result:
     statistics: Mapping[str, float] = field(default_factory=dict)
     busy_seconds: tuple[float, ...] = ()  # of each worker
     _samples: Sequence[Progress] = ()
+    _program: Program | None = None  # the model that x belongs to
 
     @property
     def gap(self) -> float:
@@ -78,6 +83,29 @@ class Result:
         if self.x is None or self.names is None:
             return None
         return dict(zip(self.names, self.x.tolist(), strict=True))
+
+    @cached_property
+    def duals(self) -> dict[str, float]:
+        """The derivative of the objective by each row's side, by name. Computed on first use.
+
+        Integers stay at their values. Raises `InputError` if there is no point, or no multipliers.
+        """
+        return self._sensitivity.named_duals()
+
+    @cached_property
+    def reduced_costs(self) -> dict[str, float]:
+        """Like `duals`, by the bound that each variable is at, or by an integer's value."""
+        return self._sensitivity.named_reduced_costs()
+
+    @cached_property
+    def _sensitivity(self) -> Sensitivity:
+        if self.x is None:
+            raise InputError(f"there are no duals: the result is {self.status}, with no point")
+        if self._program is None:
+            raise InputError("there are no duals: the result is not that of a model with rows")
+        from distbb.duals import Sensitivity
+
+        return Sensitivity(self._program, self.x)
 
     @cached_property
     def history(self) -> pyarrow.Table:

@@ -28,6 +28,8 @@ _CODES = {
     "time_limit": (402, 472),
     "node_limit": (404, 474),
 }
+_DUAL_SECONDS = 10.0  # or as long as the solve took, within the time limit
+_DUAL_GRACE = 0.3  # past that limit; Pyomo kills a solver one second after it
 _SWITCH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
@@ -42,7 +44,7 @@ def _whole(text: str) -> float:
 _PARSERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("time_limit", "gap", "abs_gap"), float),
     **dict.fromkeys(("node_limit", "workers", "seed"), _whole),
-    **dict.fromkeys(("deterministic", "quiet"), _switch),
+    **dict.fromkeys(("deterministic", "quiet", "duals"), _switch),
     **dict.fromkeys(("address", "method", "cuts", "checkpoint", "memory_limit", "report"), str),
 }
 # What other AMPL solvers call them, so that a script needs no change but the solver's name.
@@ -68,6 +70,7 @@ def serve(words: Sequence[str]) -> int:
     stub = words[0].removesuffix(".nl")
     settings = parse_settings([*_from_environment(), *words[1:]])
     report, quiet = settings.pop("report", None), settings.pop("quiet", False)
+    wants_duals = settings.pop("duals", True)
     options = Options(format="nl", verbose=not quiet, **settings)
     refuse_unwritable(f"{stub}.sol", report, source=f"{stub}.nl")
 
@@ -76,13 +79,14 @@ def serve(words: Sequence[str]) -> int:
     pipeline = Pipeline(options, read_whole=True)  # a .sol states the model's sizes
     with stopping_on_sigterm():
         result, program = pipeline.solve(f"{stub}.nl"), pipeline.program
+        duals = _duals(result, options.time_limit) if wants_duals else []
     if result.failure:
         print(result.failure, file=sys.stderr)
     if program is None:
         raise KeyboardInterrupt  # before the sizes that a .sol must state were known
     try:
         with open(f"{stub}.sol", "w", encoding="ascii", errors="backslashreplace") as file:
-            file.write(sol_text(result, program))
+            file.write(sol_text(result, program, duals))
     except OSError as error:
         raise InputError(f"{stub}.sol: {error.strerror}") from None
     if report:
@@ -141,9 +145,38 @@ def _message(result: Result) -> str:
     return text.replace(":", ",")
 
 
-def sol_text(result: Result, program: Program) -> str:
+def _duals(result: Result, time_limit: float) -> list[float]:
+    """The protocol does not say whether they are wanted, so they get a share of the time."""
+    from distbb import deadline
+
+    if result.x is None:
+        return []
+    seconds = min(time_limit - result.seconds, max(result.seconds, _DUAL_SECONDS))
+    try:
+        with deadline.within(max(seconds, _DUAL_GRACE)):
+            return list(result.duals.values())
+    except InputError as error:
+        print(printable(str(error)), file=sys.stderr)
+    except (deadline.Overdue, KeyboardInterrupt):
+        print("there are no duals: their computation was cut short", file=sys.stderr)
+    return []
+
+
+def sol_text(result: Result, program: Program, duals: Sequence[float] = ()) -> str:
     values = [] if result.x is None else result.x.tolist()
     code = _CODES[result.status][result.x is None]
-    sizes = (program.m, 0, program.n, len(values))  # rows, duals, variables, values
-    items = (_message(result), "", "Options", 3, 1, 1, 0, *sizes, *values, f"objno 0 {code}")
+    sizes = (program.m, len(duals), program.n, len(values))
+    items = (
+        _message(result),
+        "",
+        "Options",
+        3,
+        1,
+        1,
+        0,
+        *sizes,
+        *duals,
+        *values,
+        f"objno 0 {code}",
+    )
     return "".join(f"{item}\n" for item in items)

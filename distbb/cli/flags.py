@@ -59,6 +59,7 @@ quiet = option("--quiet", "-q", is_flag=True, help="Write no log or progress to 
 outputs = together(
     option("--solution", metavar="FILE", help="Write the best point here."),
     option("--report", metavar="FILE.html", help="Write a page that shows how the solve went."),
+    option("--duals", is_flag=True, help="Also give the duals of the rows and the reduced costs."),
     as_json,
     quiet,
 )

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -15,7 +15,7 @@ from distbb.cli.output import print_json, refuse_unwritable, stdout_reserved, st
 from distbb.errors import InputError
 from distbb.options import BOUND_METHODS, METHODS, Options
 from distbb.result import Result
-from distbb.text import number
+from distbb.text import number, printable
 
 if TYPE_CHECKING:
     from distbb.program import Program
@@ -25,11 +25,12 @@ if TYPE_CHECKING:
 class _Outputs:
     solution: str | None
     report: str | None
+    duals: bool
     as_json: bool
 
     @staticmethod
     def take(settings: dict[str, Any], source: str | None = None) -> _Outputs:
-        outputs = _Outputs(*(settings.pop(name) for name in ("solution", "report", "as_json")))
+        outputs = _Outputs(*(settings.pop(field.name) for field in fields(_Outputs)))
         if "-" in (outputs.solution, outputs.report):
             raise InputError("--solution and --report need a file; stdout carries the result")
         refuse_unwritable(outputs.solution, outputs.report, source=source)
@@ -46,10 +47,11 @@ class _Outputs:
         finally:  # a full disk must not cost the result, nor a closed pipe the files
             if result.failure:
                 print(result.failure, file=sys.stderr)
+            duals = _duals(result) if self.duals else {}
             if self.as_json:
-                print_json(result.to_dict())
+                print_json(result.to_dict() | duals)
             else:
-                print(result, flush=True)
+                print(result, *_dual_lines(duals), sep="\n", flush=True)
         return 1 if result.failure else INTERRUPTED if result.status == "interrupted" else 0
 
     def _save(self, result: Result, program: Program | None) -> None:
@@ -63,6 +65,24 @@ class _Outputs:
         finally:
             if self.report:
                 result.write_report(self.report)
+
+
+def _duals(result: Result) -> dict[str, dict[str, float] | None]:
+    try:
+        with stdout_reserved(), stopping_on_sigterm():
+            return {"duals": result.duals, "reduced_costs": result.reduced_costs}
+    except (InputError, KeyboardInterrupt) as error:
+        print(printable(str(error) or "there are no duals: interrupted"), file=sys.stderr)
+        return {"duals": None, "reduced_costs": None}
+
+
+def _dual_lines(duals: dict[str, dict[str, float] | None]) -> Iterator[str]:
+    for title, values in zip(("duals", "reduced"), duals.values(), strict=False):
+        if values is not None:
+            shown = [(printable(name), value) for name, value in values.items() if value]
+            width = max((len(name) for name, _ in shown), default=0)
+            yield f"{title:<10} {'nonzero values' if shown else 'all zero'}"
+            yield from (f"  {name:<{width}}  {number(value)}" for name, value in shown)
 
 
 @click.command()

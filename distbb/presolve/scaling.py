@@ -46,7 +46,7 @@ def normalise(form: StandardForm) -> Reduced:
     centred = _centred(form, shift) if shift.any() else form
     sizes = magnitudes(centred)
     odd = ~form.integer & ((sizes < NARROW) | (sizes > WIDE))
-    scale = np.where(odd, _power_below(sizes), 1.0)
+    scale = np.where(odd, power_below(sizes), 1.0)
     scaled = _with_columns_scaled(centred, scale) if odd.any() else centred
     scaled = _with_rows_scaled(scaled, ~integral_rows(scaled))  # those are rounded first
     costs = variable_costs(scaled)
@@ -130,8 +130,8 @@ def _with_rows_scaled(form: StandardForm, chosen: Bools) -> StandardForm:
 def _unit(smallest: Floats, largest: Floats) -> Floats:
     """What to divide a function by. A large one shrinks only until its smallest term is 1."""
     shrunk = np.where(largest > LARGE, np.maximum(finite_size(smallest), 1.0), 1.0)
-    return _power_below(np.where((largest > 0) & (largest < SMALL), largest, shrunk))
+    return power_below(np.where((largest > 0) & (largest < SMALL), largest, shrunk))
 
 
-def _power_below(values: Floats) -> Floats:
+def power_below(values: Floats) -> Floats:
     return np.ldexp(1.0, np.clip(np.frexp(values)[1] - 1, -MOST_BITS, MOST_BITS))

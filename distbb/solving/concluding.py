@@ -83,6 +83,7 @@ def conclude(job: Job, outcome: scheduler.Outcome, gap: Gap, earlier: float) -> 
         failure=outcome.failure,
         statistics=outcome.statistics,
         busy_seconds=tuple(worker.busy_seconds for worker in outcome.workers),
+        _program=job.program,
     )
     samples = [users_progress(moment, job, earlier) for moment in outcome.history]
     if samples:

@@ -253,6 +253,7 @@ class Pipeline:
             violation=start.violation if start else None,
             names=program.names if program else None,
             maximize=maximize,
+            _program=program,
         )
 
     def _watch_compilation(self) -> None:

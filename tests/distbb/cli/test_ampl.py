@@ -44,7 +44,9 @@ def test_pyomo_finds_haverlys_pooling_optimum(solver):
 
 def test_pyomo_maximises_over_integers(solver):
     model = field()
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     pyo.assert_optimal_termination(solver.solve(model))
+    assert model.dual[model.area] == pytest.approx(3 / 8)
     assert model.y.value == 4 and pyo.value(model.gain) == pytest.approx(FIELD_OPTIMUM, rel=2e-4)
 
 
@@ -84,9 +86,14 @@ def test_the_sol_file_has_the_layout_that_every_reader_takes(as_jump_calls, tmp_
     report = tmp_path / "my run.html"
     message, *lines = as_jump_calls(field(), 'method="lp"', f'report="{report}"', "quiet")
     assert "optimal; objective 20.56" in message and ":" not in message
-    assert lines[:10] == ["", "Options", "3", "1", "1", "0", "2", "0", "2", "2"]
-    assert [float(line) for line in lines[10:12]] == pytest.approx([0.75, 4], abs=1e-3)
-    assert lines[12:] == ["objno 0 0"] and Path(report).exists()
+    assert lines[:10] == ["", "Options", "3", "1", "1", "0", "2", "2", "2", "2"]
+    # With y = 4 and x y <= b the gain is (b / 4)^2 + 20, whose derivative is b / 8.
+    assert [float(line) for line in lines[10:14]] == pytest.approx([3 / 8, 0, 0.75, 4], abs=1e-3)
+    assert lines[14:] == ["objno 0 0"] and Path(report).exists()
+
+
+def test_duals_can_be_declined(as_jump_calls):
+    assert as_jump_calls(field(), "duals=0")[7:11] == ["2", "0", "2", "2"]
 
 
 def test_start_values_are_used_and_each_limit_has_its_code(as_jump_calls):

@@ -41,6 +41,19 @@ def test_solve_prints_json_alone_and_its_solution_passes_check(run):
     assert (checked["feasible"], checked["objective"]) == (True, result["objective"])
 
 
+def test_duals_are_printed_only_on_request(run, tmp_path):
+    assert "duals" not in strict(run("solve model.lp --workers 1 --json")[0])
+    # The gain is (b / y)^2 + 5 y at b = 3 and y = 4.
+    result = strict(run("solve model.lp --workers 1 --json --duals")[0])
+    assert result["duals"] == pytest.approx({"area": 3 / 8})
+    assert result["reduced_costs"] == pytest.approx({"x": 0, "y": 5 - 18 / 64})
+    assert re.search(r"duals .*\n  area  0.375\n", run("solve model.lp --workers 1 --duals")[0])
+    saved(tmp_path, INFEASIBLE)
+    out, err = run("solve model.lp --workers 1 --json --duals -q")
+    assert strict(out)["duals"] is None
+    assert err == "there are no duals: the result is infeasible, with no point\n"
+
+
 def test_standard_input_is_solved_quietly(run, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(FIELD.encode())))
     out, err = run("solve - --minimize --workers 1 --quiet")
