@@ -19,7 +19,7 @@ from workers.exact import EPSILON
 
 ROW_ERROR = 16 * EPSILON  # of the sizes of a row's entries
 # Short decimals explain a deficit of this share of the diagonal, or of the sizes of a mean row.
-MOST_DEFICIT, MOST_DEFICIT_OF_ROW = 1e-4, 1e-5
+MOST_DEFICIT, MOST_DEFICIT_OF_ROW = 1e-3, 1e-4
 ALWAYS_DENSE, DENSE_FROM = 300, 0.05  # an order, and a density
 LARGEST_SPECTRUM = 600
 _BISECTIONS = 9  # of the deficit's logarithm; they leave it about 5% too large
@@ -38,6 +38,13 @@ class Quadratic:
 
     def part(self, terms: Bools | Ints) -> Quadratic:
         return Quadratic(self.first[terms], self.second[terms], self.weights[terms])
+
+    def plus_squares(self, places: Ints, amounts: Floats) -> Quadratic:
+        """With more of squares that it has already."""
+        added = np.bincount(places, amounts, self.second.max() + 1)[self.first]
+        return Quadratic(
+            self.first, self.second, self.weights + added * (self.first == self.second)
+        )
 
     def compact(self) -> tuple[Ints, Quadratic]:
         """The places of y that occur, and the same function of those alone."""

@@ -56,6 +56,11 @@ def recognise(form: StandardForm) -> ConvexModel | None:
     return None if parts is None else ConvexModel(form, *parts)
 
 
+def objective_products(form: StandardForm) -> Quadratic:
+    costs = form.cost[form.n :]
+    return Quadratic(form.pairs[:, 0], form.pairs[:, 1], costs).part(costs != 0)
+
+
 def products_of(side: Side, form: StandardForm) -> Quadratic:
     products = (side.columns >= form.n) & (side.weights != 0)
     first, second = form.pairs[side.columns[products] - form.n].T
@@ -68,9 +73,8 @@ class _Recogniser:
         self._bounded = np.isfinite(form.upper - form.lower)
 
     def parts(self) -> tuple[Any, ...] | None:
-        form, costs = self._form, self._form.cost[self._form.n :]
-        objective = Quadratic(form.pairs[:, 0], form.pairs[:, 1], costs).part(costs != 0)
-        if (deficit := deficit_of(objective, self._bounded)) is None:
+        form = self._form
+        if (deficit := deficit_of(objective_products(form), self._bounded)) is None:
             return None
         sides, cones, pressed = [], [], []
         for side in quadratic_sides(form):

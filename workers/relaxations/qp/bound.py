@@ -1,11 +1,11 @@
 """The bound that any point and any multipliers give on a conic problem.
 
-For a feasible v, with the residual r = Hx + cost - rows'y and y in the dual cones,
+For a feasible v, with y in the dual cones and the residual r = Hx + cost - rows'y,
 
-    f(v) >= f(x) - y'(rows x - sides) + r'(v - x) + (v - x)'H(v - x)/2.
+    f(v) >= f(x) - y'(rows x - sides) + r'(v - x) + (v - x)'D(v - x)/2,
 
-The last two terms are minimised over the box one variable at a time, with the part of H that is
-diagonal. A residual at the level of its own terms' rounding counts as zero, as in `lagrangian`.
+where D is a diagonal below H. The last two terms are minimised over the box. Towards an open end, a
+residual at the level of its own terms' rounding counts as zero, as in `lagrangian`.
 """
 
 from __future__ import annotations
@@ -20,6 +20,11 @@ from workers.exact import EPSILON
 from workers.relaxations.lagrangian import FAR, SUM_ROUNDING, ZERO_IF_FAR, ZERO_IF_OPEN
 from workers.relaxations.qp.problem import ConicProblem
 
+# Of the terms of Hx. It is strict, since they grow as x runs off along a flat direction.
+ZERO_IN_HESSIAN = 8 * EPSILON
+_WIDE = np.longdouble  # has more digits on some processors
+_WIDE_ROUNDING = SUM_ROUNDING * float(np.finfo(_WIDE).eps) / EPSILON
+
 
 @dataclass(frozen=True, eq=False)
 class Proof:
@@ -28,38 +33,55 @@ class Proof:
     duals: Floats
     residual: Floats
     losses: Floats  # what each variable's residual takes from the bound; may be infinite
+    # The bound rises at least at this rate as a variable leaves the end that the sign points to.
+    slopes: Floats
 
 
 def usable(problem: ConicProblem, duals: Floats) -> Floats:
-    """The multipliers, moved into the dual cones."""
+    """The multipliers, moved into the dual cones. Those are (a, b, c) with |c|^2 <= 4ab."""
     duals = duals * np.isfinite(np.where(duals > 0, problem.row_lower, problem.row_upper))
-    if len(heads := problem.heads):
-        duals[heads] = np.maximum(duals[heads], (1 + 4 * EPSILON) * problem.tail_lengths(duals))
+    if len(spare := problem.spare_factors):
+        other = 2 * problem.heads + 1 - spare
+        duals[problem.linear :] *= np.repeat(duals[other] > 0, problem.cone_sizes)
+        needed = problem.body_squares(duals) / np.where(duals[other] > 0, 4 * duals[other], 1.0)
+        duals[spare] = np.maximum(duals[spare], (1 + 8 * EPSILON) * needed)
     return duals
 
 
 def prove(problem: ConicProblem, x: Floats, duals: Floats) -> Proof:
+    """x need not be feasible, nor even in the box."""
     duals = usable(problem, duals)
     sides = np.where(duals > 0, problem.row_lower, np.where(duals < 0, problem.row_upper, 0.0))
-    slope = problem.hessian @ x
-    residual = slope + problem.cost - problem.columns @ duals
-    weight = (
-        problem.hessian_sizes @ np.abs(x)
-        + np.abs(problem.cost)
-        + problem.column_sizes @ np.abs(duals)
-    )
+    wide_x, wide_duals = x.astype(_WIDE), duals.astype(_WIDE)
+    bend, pull = problem.hessian @ wide_x, problem.columns @ wide_duals
+    residual = (bend + problem.cost - pull).astype(float)
+    value = problem.constant + wide_x @ (problem.cost + bend / 2 - pull) + wide_duals @ sides
+    bend_size = problem.hessian_sizes @ np.abs(x)
+    size = np.abs(problem.cost) + problem.column_sizes @ np.abs(duals)
+
     ends = np.where(residual > 0, problem.lower, problem.upper)
-    level = np.where(np.isinf(ends), ZERO_IF_OPEN, ZERO_IF_FAR * (abs(ends) > FAR * (1 + abs(x))))
-    steps = np.where(np.abs(residual) <= level * weight, 0.0, ends - x)
-    curvature = problem.hessian.diagonal() * (np.diff(problem.hessian.indptr) == 1)
-    curved = curvature > 0
-    free_step = -residual[curved] / curvature[curved]
-    steps[curved] = np.clip(free_step, (problem.lower - x)[curved], (problem.upper - x)[curved])
+    zero = np.where(
+        np.isinf(ends),
+        ZERO_IF_OPEN * size + ZERO_IN_HESSIAN * bend_size,
+        ZERO_IF_FAR * (size + bend_size) * (np.abs(ends) > FAR * (1 + np.abs(x))),
+    )
+    steps = np.where(np.abs(residual) <= zero, np.clip(x, problem.lower, problem.upper), ends) - x
+    curvature = problem.curvature
+    curved = np.flatnonzero(curvature)
+    free_steps = -residual[curved] / curvature[curved]
+    steps[curved] = np.clip(free_steps, (problem.lower - x)[curved], (problem.upper - x)[curved])
     losses = -residual * steps
     losses[curved] -= curvature[curved] * steps[curved] ** 2 / 2
-    if not np.isfinite(losses).all():
-        return Proof(-math.inf, x, duals, residual, losses)
-    value = problem.constant + x @ (problem.cost + slope / 2) - duals @ (problem.rows @ x - sides)
-    size = np.abs(duals) @ np.abs(sides) + weight @ np.abs(x) + np.abs(losses).sum()
-    bound = float(value - losses.sum() - SUM_ROUNDING * size)
-    return Proof(bound if math.isfinite(bound) else -math.inf, x, duals, residual, losses)
+    slopes = residual * (steps == ends - x)
+    slopes[curved] = curvature[curved] * (steps[curved] - free_steps)
+
+    terms = np.abs(duals) @ np.abs(sides) + (size + bend_size) @ (np.abs(x) + np.abs(steps))
+    error = _WIDE_ROUNDING * (terms + abs(problem.constant)) + SUM_ROUNDING * np.abs(losses).sum()
+    bound = float(value - losses.sum() - error)
+    bound -= EPSILON * abs(bound)
+    return Proof(bound if math.isfinite(bound) else -math.inf, x, duals, residual, losses, slopes)
+
+
+def excludes_all(problem: ConicProblem, proof: Proof) -> bool:
+    """Whether a proof without an objective shows that half the margins would not admit a point."""
+    return bool(proof.bound > np.abs(proof.duals) @ problem.margin / 2)

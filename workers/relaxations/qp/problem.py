@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
+from workers.tolerances import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class ConicProblem:
     """min x'Hx/2 + cost'x + constant over a box, with rows x between its sides, and in cones.
 
     The last rows belong to the cones, each of `cone_sizes` in turn. For them rows x - row_lower
-    is (t, u) with |u| <= t, and row_upper equals row_lower.
+    is (f, g, u) with |u|^2 <= f g and f, g >= 0, and row_upper equals row_lower.
     """
 
     hessian: sparse.csr_array  # symmetric and positive semidefinite
@@ -46,7 +47,7 @@ class ConicProblem:
 
     @cached_property
     def heads(self) -> Ints:
-        """The row of each cone's t."""
+        """The row of each cone's f."""
         return self.linear + np.cumsum(self.cone_sizes) - self.cone_sizes
 
     @cached_property
@@ -61,14 +62,33 @@ class ConicProblem:
     def hessian_sizes(self) -> sparse.csr_array:
         return abs(self.hessian)
 
+    @cached_property
+    def curvature(self) -> Floats:
+        """A diagonal D with H - D positive semidefinite."""
+        diagonal, sizes = self.hessian.diagonal(), self.hessian_sizes @ np.ones(self.n)
+        surplus = 2 * diagonal - sizes * (1 + ROUNDING * (sizes > diagonal))
+        if (surplus >= -2 * ROUNDING * sizes).all():  # H is diagonally dominant
+            return np.maximum(surplus, 0.0)
+        return diagonal * (sizes == diagonal)
+
+    @cached_property
+    def spare_factors(self) -> Ints:
+        """For each cone, the row of the factor with fewer variables."""
+        lengths = np.diff(self.rows.indptr)
+        return self.heads + (lengths[self.heads + 1] <= lengths[self.heads])
+
     def value(self, x: Floats) -> float:
         return float(x @ (self.cost + self.hessian @ x / 2)) + self.constant
 
-    def tail_lengths(self, values: Floats) -> Floats:
-        """|u| for each cone, from a value for each row."""
+    def body_squares(self, values: Floats) -> Floats:
+        """|u|^2 for each cone, from a value for each row."""
         squares = values**2
-        squares[self.heads] = 0.0
-        return np.sqrt(np.add.reduceat(squares, self.heads)) if len(self.heads) else np.zeros(0)
+        squares[self.heads] = squares[self.heads + 1] = 0.0
+        return np.add.reduceat(squares, self.heads) if len(self.heads) else np.zeros(0)
+
+    def without_objective(self) -> ConicProblem:
+        flat = sparse.csr_array((self.n, self.n))
+        return replace(self, hessian=flat, cost=np.zeros(self.n), constant=0.0)
 
 
 class Claim(Enum):

@@ -10,7 +10,7 @@ from workers.form import Sos, StandardForm, sos_violation
 Box = tuple[Floats, Floats]
 
 
-def at_value(box: Box, variable: int, below: float, above: float) -> list[Box]:
+def _at_value(box: Box, variable: int, below: float, above: float) -> list[Box]:
     lower, upper = box[0].copy(), box[1].copy()
     upper[variable], lower[variable] = below, above
     return [(box[0], upper), (lower, box[1])]
@@ -18,7 +18,26 @@ def at_value(box: Box, variable: int, below: float, above: float) -> list[Box]:
 
 def on_integer(box: Box, variable: int, value: float) -> list[Box]:
     below = min(max(np.floor(value), box[0][variable]), box[1][variable] - 1)
-    return at_value(box, variable, below, below + 1)
+    return _at_value(box, variable, below, below + 1)
+
+
+def around(box: Box, variable: int, value: float) -> list[Box]:
+    """An integer at the value, below it and above it."""
+    parts = []
+    for least, most in ((value, value), (-np.inf, value - 1), (value + 1, np.inf)):
+        lower, upper = box[0].copy(), box[1].copy()
+        lower[variable], upper[variable] = max(lower[variable], least), min(upper[variable], most)
+        if lower[variable] <= upper[variable]:
+            parts.append((lower, upper))
+    return parts
+
+
+def on_secant(box: Box, variable: int, value: float, is_integer: bool) -> list[Box]:
+    """At the value, where both parts' secants are then exact."""
+    value = float(np.clip(value, box[0][variable], box[1][variable]))
+    if is_integer:
+        return around(box, variable, round(value))
+    return _at_value(box, variable, value, value)
 
 
 def worst_sos(form: StandardForm, x: Floats) -> tuple[float, Sos | None]:
@@ -31,7 +50,7 @@ def worst_sos(form: StandardForm, x: Floats) -> tuple[float, Sos | None]:
 def on_sos(box: Box, group: Sos, x: Floats) -> list[Box]:
     """Zeros after a place, or zeros before it. Each part excludes x, which violates the set."""
     sizes = np.abs(x[group.variables])
-    nonzero = np.flatnonzero(sizes)
+    nonzero = np.flatnonzero(sizes >= sos_violation(group, x))
     centre = int(sizes @ np.arange(len(sizes)) / sizes.sum()) + group.kind - 1
     last = min(max(centre, nonzero[0] + group.kind - 1), nonzero[-1] - 1)
     zeros = group.variables[last + 1 :], group.variables[: last + 2 - group.kind]
