@@ -1,6 +1,7 @@
 """Start-up times, each of a whole process: `python -m benchmarks.startup [FILE]`.
 
 Without FILE it solves the public spar020-100-1, or failing that a generated box QP of that size.
+Then come a small convex QP, which compiles nothing, and 200 of them in one process.
 """
 
 from __future__ import annotations
@@ -17,12 +18,33 @@ from pathlib import Path
 from benchmarks.compare.instances import PUBLIC, generated
 
 REPEATS = 5
+# Prints the seconds that its loop took, after the first solve has imported what it needs.
+CONVEX_LOOP = """
+import sys, time
+import numpy as np
+import distbb
+
+def solve(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(5, 21))
+    root = rng.normal(size=(n + 2, n))
+    rows = {"A_ub": rng.normal(size=(3, n)), "b_ub": 2, "A_eq": np.ones((1, n)), "b_eq": 1}
+    model = distbb.Model.from_arrays(root.T @ root, rng.normal(size=n), lb=0, ub=1, **rows)
+    assert distbb.solve(model).status == "optimal"
+    return model
+
+solve(0).write(sys.argv[2])
+began = time.monotonic()
+for seed in range(int(sys.argv[1])):
+    solve(seed)
+print(time.monotonic() - began)
+"""
 
 
 def timed(words: list[str], environment: dict[str, str]) -> tuple[float, str]:
     began = time.monotonic()
     done = subprocess.run(
-        [sys.executable, "-m", "distbb", *words],
+        [sys.executable, *words],
         env=environment,
         capture_output=True,
         text=True,
@@ -44,9 +66,28 @@ def main() -> None:
             ("The same again", solve, REPEATS),
             ("`distbb --version`", ["--version"], REPEATS),
         ):
-            seconds, out = statistics.median_low(timed(words, environment) for _ in range(repeats))
+            seconds, out = statistics.median_low(
+                timed(["-m", "distbb", *words], environment) for _ in range(repeats)
+            )
             charged = f"{json.loads(out)['seconds']:.2f}" if words is solve else ""
             print(f"| {label} | {seconds:.2f} | {charged} |", flush=True)
+        convex_figures(Path(folder), environment)
+
+
+def convex_figures(folder: Path, environment: dict[str, str]) -> None:
+    file, environment = (
+        str(folder / "qp.lp"),
+        {**environment, "NUMBA_CACHE_DIR": str(folder / "new")},
+    )
+    for label, words in (
+        ("A small convex QP, from Python", ["-c", CONVEX_LOOP, "0", file]),
+        ("The same by `distbb solve`", ["-m", "distbb", "solve", file]),
+    ):
+        seconds = statistics.median_low(timed(words, environment)[0] for _ in range(REPEATS))
+        print(f"| {label} | {seconds:.2f} | |", flush=True)
+    loops = (timed(["-c", CONVEX_LOOP, "200", file], environment)[1] for _ in range(REPEATS))
+    seconds = statistics.median_low(map(float, loops))
+    print(f"| 200 of 5 to 20 variables, built and solved in a running process | {seconds:.2f} | |")
 
 
 if __name__ == "__main__":

@@ -3,13 +3,34 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
+
+from cutpool.compiling import COMPILING
+
+with COMPILING.running():
+    import numba
+    from numba.core import event
+    from numba.cpython.unsafe import numbers as intrinsics
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba compiles a kernel anew for each literal that it is passed; index(0) is a plain integer.
 index: Callable[[Any], Any] = np.int64
+bit_operations: Any = intrinsics
+
+
+class _Listener(event.Listener):
+    def on_start(self, _: Any) -> None:
+        COMPILING.start()
+        once, COMPILING.announce = COMPILING.announce, None
+        if once is not None:
+            once()
+
+    def on_end(self, _: Any) -> None:
+        COMPILING.stop()
+
+
+event.register("numba:compile", _Listener())
 
 
 def _compile(function: Function, fastmath: bool) -> Function:

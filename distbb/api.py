@@ -33,7 +33,7 @@ def solve(
 def combined(options: Options | None, settings: dict[str, Any]) -> Options:
     if not isinstance(options, Options | None):
         raise InputError(f"options must be an Options, not a {type(options).__name__}")
-    return (options or Options()).updated(settings)
+    return options.updated(settings) if options else Options(**settings)
 
 
 def resume(

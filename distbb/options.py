@@ -56,8 +56,9 @@ class Options:
     debug_solution: Any = None  # a known optimum, given like `start`: fail where it is lost
 
     def __new__(cls, *_: Any, **settings: Any) -> Options:
+        known = [field.name for field in fields(cls)]
         for name in settings:
-            one_of("option", name, [field.name for field in fields(cls)])
+            one_of("option", name, known)
         return super().__new__(cls)
 
     def __post_init__(self) -> None:

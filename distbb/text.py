@@ -22,6 +22,8 @@ def count(amount: int, noun: str) -> str:
 
 def printable(text: str) -> str:
     """One line with control characters spelt out, so that a name cannot drive a terminal."""
+    if text.isprintable():
+        return text
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 

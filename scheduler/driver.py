@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import queue
 import socket
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from scheduler.ledger.accounts import History
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 PROGRESS_SECONDS = 0.1
 WAIT_SECONDS = 0.02
+LASTING_SECONDS = 0.05
 SNAPSHOT_SECONDS = 10.0  # without checkpoints, a snapshot only frees the parcels it replaces
 
 
@@ -37,6 +39,7 @@ class Driver:
         self.interrupts = Interrupts(saver is not None, lambda: self.worker.interruptible)
         self.history = History()
         self.observer_error: BaseException | None = None
+        self.once_lasting: Callable[[], None] | None = None
         self._coordinator, self._observer, self._saver = coordinator, observer, saver
         self._mailbox: queue.SimpleQueue[Orders] = queue.SimpleQueue()
         self._next_progress = now() + PROGRESS_SECONDS
@@ -77,6 +80,9 @@ class Driver:
         coordinator = self._coordinator
         if coordinator.ending is not None:
             return
+        if self.once_lasting is not None and now() - coordinator.began >= LASTING_SECONDS:
+            prepare, self.once_lasting = self.once_lasting, None
+            prepare()
         if self.interrupts.received:
             coordinator.stop("interrupted")
         elif coordinator.time_left() == 0:

@@ -54,6 +54,7 @@ def run(
         if saver is not None:
             saver.save(coordinator)
         executor = stack.enter_context(RayExecutor(coordinator, setup))
+        driver.once_lasting = executor.prepare
         driver.worker.run()
         executor.await_last_reports()
         if saver is not None:

@@ -10,17 +10,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cutpool.arrays import Floats
+from cutpool.arrays import Bools, Floats
 from distbb import deadline
-from distbb.presolve.intervals import finite_size, in_sos, scaled_range
+from distbb.presolve.intervals import column_ranges, finite_size, implied_box, in_sos, scaled_range
 from distbb.presolve.magnitudes import CREDIBLE
 from distbb.presolve.steps import CrossedBounds, Infeasible, Reduced
+from workers.convexity import recognise
 from workers.form import StandardForm, entry_rows
 from workers.relaxations.highs import LinearSolver, Status
 from workers.relaxations.lagrangian import Polyhedron
 from workers.tolerances import FEASIBILITY, LARGEST_BOUND, ROUNDING, SUM_ERROR
 
 WORTHWHILE = 1e-3  # the share of its width by which an implied bound must shrink an interval
+# Propagation in NumPy takes all rows at once. Its work is in nonzeros.
+LEAST_SWEEPS, MOST_SWEEPS, SWEEP_WORK = 3, 20, 40_000
 MOST_LP_WORK = 100_000  # variables times nonzeros, for bounds by optimisation
 
 
@@ -59,6 +62,8 @@ def solve_for(
 
 
 def round_bounds(form: StandardForm) -> Reduced:
+    if not form.integer.any() and (form.lower < form.upper).all():
+        return None
     return with_bounds(form, form.lower, form.upper, FEASIBILITY), None
 
 
@@ -68,18 +73,54 @@ def imply_bounds(form: StandardForm) -> Reduced:
 
 
 def propagate_bounds(form: StandardForm) -> Reduced:
+    """A continuous model that is convex, or has linear rows, is spared the compiler's start-up."""
     if not form.m:
         return None
+    if not (form.integer.any() or form.sos):
+        swept = _swept(form)
+        narrowed = swept and _narrowed(form, *swept)
+        if not form.is_quadratic_row.any() or recognise(narrowed[0] if narrowed else form):
+            return narrowed
     from workers.tightening.propagation import Propagator
 
     box = Propagator(form).tighten(form.lower.copy(), form.upper.copy())
     if box is None:
         raise Infeasible("the bounds that the rows imply contradict each other")
-    lower, upper = box
+    return _narrowed(form, *box)
+
+
+def _swept(form: StandardForm) -> tuple[Floats, Floats] | None:
+    """Propagation in plain NumPy, through linear terms and squares. None if bounds cross."""
+    n, sides = form.n, (form.row_lower, form.row_upper)
+    squares = np.flatnonzero(form.pairs[:, 0] == form.pairs[:, 1])
+    is_linear, squared = not form.is_quadratic_row.any(), form.pairs[squares, 0]
+    for _ in range(min(max(SWEEP_WORK // (form.rows.nnz + 2000), LEAST_SWEEPS), MOST_SWEEPS)):
+        deadline.check()
+        ranges = (form.lower, form.upper) if is_linear else column_ranges(form)
+        lower, upper = implied_box(form.rows, sides, *ranges)
+        if not is_linear:
+            reach = np.sqrt(np.maximum(upper[n + squares], 0.0)) * (1 + ROUNDING)
+            lower[squared] = np.maximum(lower[squared], -reach)
+            upper[squared] = np.minimum(upper[squared], reach)
+        if (lower > upper).any():
+            return None
+        raised, lowered = _worthwhile(form, lower[:n], upper[:n])
+        if not (raised.any() or lowered.any()):
+            break
+        box = np.where(raised, lower[:n], form.lower), np.where(lowered, upper[:n], form.upper)
+        form = replace(form, lower=box[0], upper=box[1])
+    return form.lower, form.upper
+
+
+def _worthwhile(form: StandardForm, lower: Floats, upper: Floats) -> tuple[Bools, Bools]:
     least_gain = WORTHWHILE * finite_size(form.upper - form.lower) + FEASIBILITY
     least_gain = np.where(form.integer, 0.5, least_gain)
     raised = (lower > form.lower + least_gain) & (np.abs(lower) < LARGEST_BOUND)
-    lowered = (upper < form.upper - least_gain) & (np.abs(upper) < LARGEST_BOUND)
+    return raised, (upper < form.upper - least_gain) & (np.abs(upper) < LARGEST_BOUND)
+
+
+def _narrowed(form: StandardForm, lower: Floats, upper: Floats) -> Reduced:
+    raised, lowered = _worthwhile(form, lower, upper)
     if not (raised.any() or lowered.any()):
         return None
     lower, upper = np.where(raised, lower, -np.inf), np.where(lowered, upper, np.inf)
@@ -123,11 +164,14 @@ def optimise_bounds(form: StandardForm) -> Reduced:
 
 def fix_monotone(form: StandardForm) -> Reduced:
     """Dual fixing: move a variable to a bound if, all over the box, that harms no row or cost."""
-    row, variable, least, most = _slopes(form)
+    movable = _unlocked(form)
+    if not movable.any():
+        return None
+    row, variable, least, most = _slopes(form, movable)
     # The objective is row m, and resists rising as a row with an upper side does.
     capped = np.append(np.isfinite(form.row_upper), True)[row]
     floored = np.append(np.isfinite(form.row_lower), False)[row]
-    may_rise, may_fall = ~in_sos(form), ~in_sos(form)
+    may_rise, may_fall = movable, movable.copy()
     may_rise[variable[(capped & (most > 0)) | (floored & (least < 0))]] = False
     may_fall[variable[(capped & (least < 0)) | (floored & (most > 0))]] = False
     value = np.where(may_fall, form.lower, form.upper)
@@ -139,8 +183,19 @@ def fix_monotone(form: StandardForm) -> Reduced:
     return replace(form, lower=lower, upper=upper), None
 
 
-def _slopes(form: StandardForm) -> tuple[np.ndarray, ...]:
-    """(row, variable, least, most) for each partial derivative of the rows and the objective."""
+def _unlocked(form: StandardForm) -> Bools:
+    """The variables that the linear rows alone leave free to reach one of their bounds."""
+    rows, row = form.rows, entry_rows(form.rows)
+    linear = ~form.is_quadratic_row[row]
+    capped, floored = (np.isfinite(side)[row] & linear for side in (form.row_upper, form.row_lower))
+    may_rise, may_fall = np.ones((2, form.n), bool)
+    may_rise[rows.indices[(capped & (rows.data > 0)) | (floored & (rows.data < 0))]] = False
+    may_fall[rows.indices[(capped & (rows.data < 0)) | (floored & (rows.data > 0))]] = False
+    return (may_rise | may_fall) & ~in_sos(form)
+
+
+def _slopes(form: StandardForm, wanted: Bools) -> tuple[np.ndarray, ...]:
+    """(row, variable, least, most) for the derivatives of the rows and the objective by these."""
     n = form.n
     costed = np.flatnonzero(form.cost)
     row = np.concatenate([entry_rows(form.rows), np.full(len(costed), form.m)])
@@ -153,6 +208,9 @@ def _slopes(form: StandardForm) -> tuple[np.ndarray, ...]:
     partner = np.concatenate([np.full(linear.sum(), n), j, i])
     row = np.concatenate([row[linear], row[~linear], row[~linear]])
     weight = np.concatenate([weight[linear], weight[~linear], weight[~linear]])
+    if not wanted.all():
+        kept = wanted[variable]
+        variable, partner, row, weight = variable[kept], partner[kept], row[kept], weight[kept]
     lower, upper = np.append(form.lower, 1.0), np.append(form.upper, 1.0)
     least, most = scaled_range(weight, lower[partner], upper[partner])
     keys = row * n + variable

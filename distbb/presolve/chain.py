@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -82,6 +82,8 @@ STAGES: tuple[Reduction, ...] = (
 LAST: tuple[Reduction, ...] = (split_into_squares,)
 
 MAX_ROUNDS = 25
+# From this many variables, further rounds cost more than they save an interior-point method.
+LARGE, CONVEX_ROUNDS = 100, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +145,7 @@ def presolve(
     """
     began = clock.now()
     converted = replace(_convert(program), widened=widen)
-    chain = _Chain(converted.form, list(converted.steps))
+    chain = _Chain(converted.form, list(converted.steps), for_convex_search)
     try:
         chain.run(bounds.round_bounds)
         if reduce:
@@ -225,10 +227,14 @@ def _standard_form(program: Program, given: Program) -> StandardForm:
 class _Chain:
     form: StandardForm
     steps: list[Step]
+    for_convex_search: Callable[[StandardForm], bool]
+    fruitless: set[Reduction] = field(default_factory=set)  # on the present form
 
     def run(self, reduction: Reduction) -> bool:
-        if (outcome := reduction(self.form)) is None:
+        if reduction in self.fruitless or (outcome := reduction(self.form)) is None:
+            self.fruitless.add(reduction)
             return False
+        self.fruitless.clear()
         self.form, step = outcome
         self.steps += [] if step is None else [step]
         return True
@@ -244,9 +250,19 @@ class _Chain:
             self._run_in_time(reduction)
 
     def _simplify(self) -> None:
-        for _ in range(MAX_ROUNDS):
+        for rounds in range(1, MAX_ROUNDS + 1):
             if not sum(self._run_in_time(reduction) for reduction in SIMPLIFICATIONS):
                 break
+            if rounds == CONVEX_ROUNDS and self._is_large_convex_qp():
+                self._run_in_time(substitution.remove_fixed)
+                self._run_in_time(rows.remove_redundant)
+                break
+
+    def _is_large_convex_qp(self) -> bool:
+        form = self.form
+        if form.n < LARGE or form.integer.any() or form.sos or form.is_quadratic_row.any():
+            return False
+        return self.for_convex_search(form)
 
     def _run_in_time(self, reduction: Reduction) -> bool:
         try:

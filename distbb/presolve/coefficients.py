@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools
-from distbb.presolve.intervals import activity, integer_columns, row_sums, subtraction_error
+from distbb.presolve.intervals import integer_columns, row_activity, subtraction_error
 from distbb.presolve.rows import impossible_row
 from distbb.presolve.steps import Reduced
 from workers.exact import data_error
-from workers.form import StandardForm, entry_rows
+from workers.form import StandardForm, entry_rows, row_sums
 from workers.tolerances import ROUNDING
 
 EXACT = 2.0**50  # whole numbers up to here are added without error
@@ -20,6 +20,8 @@ EXACT = 2.0**50  # whole numbers up to here are added without error
 
 def integral_rows(form: StandardForm) -> Bools:
     rows = form.rows
+    if not form.integer.any():
+        return rows.indptr[1:] == rows.indptr[:-1]
     whole = (rows.data == np.round(rows.data)) & (np.abs(rows.data) < EXACT)
     return row_sums(rows, ~(whole & integer_columns(form)[rows.indices])) == 0
 
@@ -49,7 +51,7 @@ def tighten_big_m(form: StandardForm) -> Reduced:
     """No binary needs a coefficient larger than the most by which its row can be violated."""
     if not form.m or not form.binary.any():
         return None
-    rows, span = form.rows, activity(form, form.rows)
+    rows, span = form.rows, row_activity(form)
     capped, floored = np.isfinite(form.row_upper), np.isfinite(form.row_lower)
     sign = np.where(capped, 1.0, -1.0)  # each row is read as sign * row <= side
     side = np.where(capped != floored, np.where(capped, form.row_upper, -form.row_lower), 0.0)

@@ -13,11 +13,11 @@ from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
 from distbb import deadline
-from distbb.presolve.intervals import activity, finite_size, row_sums, scaled_range
+from distbb.presolve.intervals import finite_size, row_activity, scaled_range
 from distbb.presolve.semicontinuous import widened
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import denoised, keep_rows
-from workers.form import Sos, StandardForm
+from workers.form import Sos, StandardForm, row_sums
 from workers.tolerances import ROUNDING
 
 
@@ -63,9 +63,9 @@ class _Affine:
 
 def recognise_complementarity(form: StandardForm) -> Reduced:
     """A row on two bounded variables stays too, since its relaxation is their convex hull."""
-    if not form.m or not len(form.pairs):
+    if not form.is_quadratic_row.any():
         return None
-    rows, span = form.rows, activity(form, form.rows)
+    rows, span = form.rows, row_activity(form)
     products = row_sums(rows, rows.indices >= form.n)
     bounded = np.isfinite(span.least) & np.isfinite(span.most)
     pressed = ((span.least == 0) & (form.row_upper == 0)) | (span.most == 0) & (form.row_lower == 0)

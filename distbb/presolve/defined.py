@@ -12,13 +12,12 @@ from distbb.presolve.intervals import (
     activity,
     in_sos,
     integer_columns,
-    row_sums,
     scaled_range,
     subtraction_error,
 )
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import denoised, keep_rows, substitute
-from workers.form import StandardForm, entry_rows
+from workers.form import StandardForm, entry_rows, row_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +49,8 @@ class Definition:
 
 def eliminate_defined(form: StandardForm) -> Reduced:
     """Remove variables that occur linearly in one row, and move their cost to its other terms."""
+    if not form.m or form.in_product.all():
+        return None
     row, variable, weight = _candidates(form)
     if not len(row):
         return None

@@ -27,6 +27,8 @@ Square = tuple[Fraction, Floats]  # a weight, and an affine function over [1 x]
 
 
 def linearise_degenerate(form: StandardForm) -> Reduced:
+    if not form.is_quadratic_row.any():
+        return None
     found: list[tuple[Ints, Floats, bool]] = []  # places of [1 x], weights, and "= 0" or "<= 0"
     sides = (side for side in quadratic_sides(form) if side.row >= 0)
     for side in itertools.islice(sides, MOST_SIDES):

@@ -15,12 +15,12 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
-from distbb.presolve.intervals import finite_size, implied_box, row_sums, scaled_range
+from distbb.presolve.intervals import finite_size, implied_box, scaled_range
 from distbb.presolve.semicontinuous import widened
 from distbb.presolve.steps import Converted
 from distbb.program.program import NO_INDICATORS, Program
 from workers.exact import data_error
-from workers.form import Sos, row_maxima
+from workers.form import Sos, row_maxima, row_sums
 
 LARGEST_BIG_M = 1e6  # beside the row's largest coefficient: the reciprocal of integrality's margin
 PASSES = 3  # of propagation through the other rows, in search of an M

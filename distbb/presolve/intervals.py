@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
 from workers.exact import data_error
-from workers.form import StandardForm, entry_rows
+from workers.form import StandardForm, entry_rows, row_sums
 from workers.tolerances import ROUNDING
 
 
@@ -31,11 +32,6 @@ def column_ranges(form: StandardForm) -> tuple[Floats, Floats]:
     least = corners.min(axis=0)
     least = np.where(i == j, np.maximum(least, 0), least)
     return np.concatenate([form.lower, least]), np.concatenate([form.upper, corners.max(axis=0)])
-
-
-def row_sums(rows: sparse.csr_array, values: Floats | Bools) -> Floats:
-    """The sum over each row of a value for each stored entry."""
-    return np.bincount(entry_rows(rows), values, rows.shape[0]).astype(float)
 
 
 def implied_box(
@@ -95,8 +91,18 @@ class Activity:
     most_error: Floats
 
 
+_ACTIVITY: WeakKeyDictionary[StandardForm, Activity] = WeakKeyDictionary()
+
+
+def row_activity(form: StandardForm) -> Activity:
+    if form not in _ACTIVITY:  # several reductions ask, and most leave the form as it is
+        _ACTIVITY[form] = activity(form, form.rows)
+    return _ACTIVITY[form]
+
+
 def activity(form: StandardForm, rows: sparse.csr_array) -> Activity:
-    lower, upper = column_ranges(form)
+    is_linear = rows.indices.max(initial=-1) < form.n
+    lower, upper = (form.lower, form.upper) if is_linear else column_ranges(form)
     least, most = scaled_range(rows.data, lower[rows.indices], upper[rows.indices])
     return Activity(
         row_sums(rows, least),

@@ -53,12 +53,23 @@ def is_ordinary(form: StandardForm) -> bool:
 def _fit(form: StandardForm, doubtful: Bools, sizes: Floats, width: Floats) -> Floats:
     """log2 of the sizes of the doubtful variables, given the others'."""
     design, targets, votes = _equations(form, doubtful, sizes, width)
-    weights, fitted = votes, np.zeros(design.shape[1])
-    for _ in range(ROUNDS):  # least squares, reweighted towards the 1-norm
-        weighted = sparse.csr_array(design.T.multiply(weights))
-        fitted = _solved(weighted @ design, weighted @ targets, fitted)
+    weights, fitted, count = votes, np.zeros(design.shape[1]), doubtful.sum()
+    columns = sparse.csr_array(design.T)
+    signs = columns.data
+    for round in range(ROUNDS):  # least squares, reweighted towards the 1-norm
+        columns.data, before = signs * weights[columns.indices], fitted
+        fitted = _solved(columns @ design, columns @ targets, fitted)
+        if round and _is_settled(before[:count], fitted[:count], ROUNDS - 1 - round):
+            break
         weights = votes / np.maximum(np.abs(design @ fitted - targets), 1.0)
-    return np.clip(fitted[: doubtful.sum()], -100, 100)
+    return np.clip(fitted[:count], -100, 100)
+
+
+def _is_settled(before: Floats, after: Floats, rounds_left: int) -> bool:
+    """Whether, at its present pace, each estimate stays within half a bit or stays ordinary."""
+    drift = rounds_left * np.abs(after - before)
+    ordinary = (after - drift > np.log2(NARROW)) & (after + drift < np.log2(WIDE))
+    return bool((ordinary | (drift < 0.5)).all())
 
 
 def _equations(
@@ -97,8 +108,16 @@ def _equations(
 def _solved(matrix: sparse.csr_array, right: Floats, start: Floats) -> Floats:
     if len(right) <= LARGEST_DENSE:
         return np.linalg.solve(matrix.toarray(), right)
-    from scipy.sparse.linalg import cg
-
-    inverse = sparse.diags_array(1 / matrix.diagonal())
-    solution: Floats = cg(matrix, right, start, rtol=1e-3, maxiter=40, M=inverse)[0]
-    return solution
+    # Conjugate gradients with Jacobi's scaling. SciPy's take longer to import than these to run.
+    x, diagonal, residual = start, matrix.diagonal(), right - matrix @ start
+    direction, previous, enough = 0 * x, 1.0, 1e-6 * (right @ right)
+    for _ in range(40):
+        if residual @ residual <= enough:
+            break
+        scaled = residual / diagonal
+        size = residual @ scaled
+        direction, previous = scaled + size / previous * direction, size
+        image = matrix @ direction
+        length = size / (direction @ image)
+        x, residual = x + length * direction, residual - length * image
+    return x

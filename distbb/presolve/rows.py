@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from distbb.presolve.bounds import solve_for, with_bounds
-from distbb.presolve.intervals import activity, finite_size, scaled_range
+from distbb.presolve.intervals import finite_size, row_activity, scaled_range
 from distbb.presolve.steps import Infeasible, Reduced
 from distbb.presolve.substitution import CANCELLATION, keep_rows
 from workers.exact import EPSILON
-from workers.form import StandardForm, entry_rows
+from workers.form import StandardForm, entry_rows, row_sums
 from workers.tolerances import FEASIBILITY, ROUNDING, SUM_ERROR
 
 NEGLIGIBLE = 1e-3  # of its margin; a row that no point of the box passes by more is redundant
@@ -33,7 +33,7 @@ def impossible_row(form: StandardForm, row: int) -> Infeasible:
 def remove_redundant(form: StandardForm) -> Reduced:
     if not form.m:
         return None
-    span = activity(form, form.rows)
+    span = row_activity(form)
     lower, upper = form.row_lower, form.row_upper
     margin = form.margin
     broken = span.least - span.least_error > upper + margin
@@ -64,7 +64,9 @@ def fix_forced(form: StandardForm) -> Reduced:
     """
     if not form.m:
         return None
-    span, rows, row = activity(form, form.rows), form.rows, entry_rows(form.rows)
+    span, rows, row = row_activity(form), form.rows, entry_rows(form.rows)
+    if not ((span.least >= form.row_upper) | (span.most <= form.row_lower)).any():
+        return None
     linear = ~form.is_quadratic_row
     ranges = np.append(np.minimum(form.upper - form.lower, 1), np.zeros(len(form.pairs)))
     felt = FORCED * np.abs(rows.data) * ranges[rows.indices] * ROUNDING / EPSILON
@@ -104,17 +106,15 @@ def merge_parallel(form: StandardForm) -> Reduced:
     if form.m < 2 or not np.diff(rows.indptr).all():
         return None
     lead = rows.data[rows.indptr[:-1]]
-    unit = sparse.csr_array(
-        (rows.data / lead[entry_rows(rows)], rows.indices, rows.indptr), rows.shape
-    )
-    probe = np.random.default_rng(0).uniform(1, 2, rows.shape[1])
-    fraction, exponent = np.frexp(unit @ probe)
+    ratios, probe = rows.data / lead[entry_rows(rows)], 1.5 + np.sin(rows.indices**2.0) / 2
+    fraction, exponent = np.frexp(row_sums(rows, ratios * probe))
     key = np.ldexp(np.round(fraction, 11), exponent)
     order = np.lexsort((-np.abs(lead), key))
     first = np.append(True, np.diff(key[order]) != 0)
     copy, original = order[~first], order[first][np.cumsum(first) - 1][~first]
     if not len(copy):
         return None
+    unit = sparse.csr_array((ratios, rows.indices, rows.indptr), rows.shape)
     differences = abs(unit[copy] - unit[original]) > CANCELLATION * abs(unit[original])
     same = np.diff(differences.indptr) == 0
     copy, original = copy[same], original[same]

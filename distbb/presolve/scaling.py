@@ -113,9 +113,12 @@ def _with_columns_scaled(form: StandardForm, scale: Floats) -> StandardForm:
 
 def _with_rows_scaled(form: StandardForm, chosen: Bools) -> StandardForm:
     rows, row = form.rows, entry_rows(form.rows)
+    largest = row_maxima(rows)
+    if ((largest >= SMALL) & (largest <= LARGE)).all():
+        return form
     smallest = np.full(form.m, np.inf)
     np.minimum.at(smallest, row, np.abs(rows.data))
-    unit = np.where(chosen, _unit(smallest, row_maxima(rows)), 1.0)
+    unit = np.where(chosen, _unit(smallest, largest), 1.0)
     if (unit == 1).all():
         return form
     return replace(
@@ -134,4 +137,4 @@ def _unit(smallest: Floats, largest: Floats) -> Floats:
 
 
 def power_below(values: Floats) -> Floats:
-    return np.ldexp(1.0, np.clip(np.frexp(values)[1] - 1, -MOST_BITS, MOST_BITS))
+    return np.ldexp(1.0, np.minimum(np.maximum(np.frexp(values)[1] - 1, -MOST_BITS), MOST_BITS))

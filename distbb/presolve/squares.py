@@ -15,11 +15,11 @@ from scipy import sparse
 
 from cutpool.arrays import Floats, Ints
 from distbb import deadline
-from distbb.presolve.intervals import finite_size, row_sums, scaled_range
+from distbb.presolve.intervals import finite_size, scaled_range
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import drop_unused_pairs
 from workers.convexity import Side, balanced_spectrum, quadratic_sides
-from workers.form import StandardForm
+from workers.form import StandardForm, row_sums
 from workers.loop.threads import one_blas_thread
 
 SMALLEST, LARGEST = 8, 2000  # variables in a block

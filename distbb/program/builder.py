@@ -135,7 +135,7 @@ class Builder:
         n, row_names = len(self.names), _with_default_names(self.row_names)
         matrix, monomials = self._matrix()
         _require_finite(matrix, row_names)
-        constants = matrix[:, [0]].toarray().ravel()
+        cost, constants, rows = _parts(matrix)
         lower, upper = _interval(self.lower, self.upper, "variable", self.names)
         row_lower, row_upper = _interval(self.row_lower, self.row_upper, "row", row_names)
         start = np.full(n, np.nan)
@@ -146,10 +146,10 @@ class Builder:
             integer=np.array(self.integer, bool),
             semicontinuous=np.array(self.semicontinuous, bool),
             monomials=monomials,
-            cost=matrix[:1, 1:].toarray().ravel(),
+            cost=cost,
             constant=float(constants[0]),
             maximize=self.maximize,
-            rows=sparse.csr_array(matrix[1:, 1:]),
+            rows=rows,
             row_lower=row_lower - constants[1:],
             row_upper=row_upper - constants[1:],
             sos=tuple(self.sos),
@@ -186,7 +186,22 @@ class Builder:
 
 
 def _extend(column: array, values: ArrayLike, count: int) -> None:
-    column.frombytes(np.broadcast_to(np.asarray(values, column.typecode), count).tobytes())
+    column.frombytes(np.full(count, values, column.typecode).tobytes())
+
+
+def _parts(matrix: sparse.csr_array) -> tuple[Floats, Floats, sparse.csr_array]:
+    """The first row and the first column, and the rest; the corner goes with the column."""
+    starts, columns, values = matrix.indptr, matrix.indices, matrix.data
+    first, objective = np.zeros(matrix.shape[1]), slice(starts[1])
+    first[columns[objective]] = values[objective]
+    constants, places = np.zeros(matrix.shape[0]), np.flatnonzero(columns == 0)
+    constants[np.searchsorted(starts, places, side="right") - 1] = values[places]
+    kept = columns != 0
+    kept[objective] = False
+    ends = starts[1:] - np.searchsorted(places, starts[1:]).astype(starts.dtype)
+    shape = matrix.shape[0] - 1, matrix.shape[1] - 1
+    rest = sparse.csr_array((values[kept], columns[kept] - 1, ends - ends[0]), shape)
+    return first[1:], constants, rest
 
 
 def _merged(pairs: Ints, higher: Sequence[Monomial]) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cutpool.arrays import Floats
 from distbb.program.program import Program
-from workers.form import excess, row_maxima, sos_violation
+from workers.form import excess, row_maxima, row_sums, sos_violation
 from workers.tolerances import FEASIBILITY, allowance
 
 
@@ -34,13 +34,14 @@ def check_point(program: Program, point: Floats, tolerance: float = FEASIBILITY)
     off_bounds = np.where(program.semicontinuous, np.minimum(off_bounds, abs(x)), off_bounds)
     rows, z = program.rows, program.lift(x)
     off_rows = excess(rows @ z, *program.sides_at(x))
-    off_rows = violations(off_rows, row_maxima(rows), abs(rows) @ np.abs(z), tolerance)
+    sizes = row_sums(rows, np.abs(rows.data * z[rows.indices]))
+    off_rows = violations(off_rows, row_maxima(rows), sizes, tolerance)
     off_sos = np.array([sos_violation(group, x) for group in program.sos])
     worst, place = 0.0, "nothing"
     for amounts, kind, names in (
         (np.abs(x - point), "the integrality of", program.names),
         (violations(off_bounds, 1.0, np.abs(x), tolerance), "the bounds of", program.names),
-        (np.nan_to_num(off_rows, nan=np.inf), "row", program.row_names),
+        (np.where(np.isnan(off_rows), np.inf, off_rows), "row", program.row_names),
         (off_sos, "SOS number", range(1, len(program.sos) + 1)),
     ):
         if amounts.max(initial=0.0) > worst:

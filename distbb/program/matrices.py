@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cutpool.arrays import Bools, Floats
+from cutpool.arrays import Bools, Floats, Ints
 from distbb.errors import InputError
 from distbb.program.builder import OBJECTIVE, Builder
 from distbb.program.limits import MAX_ROWS, MAX_VARIABLES, require_at_most
@@ -40,7 +40,7 @@ def build_from_arrays(
 
     if Q is None and c is None:
         raise InputError(f"neither {label('Q')} nor {label('c')} is given")
-    hessian = None if Q is None else as_matrix(Q, label("Q"))
+    hessian = None if Q is None else _as_entries(Q, label("Q"))
     n = as_numbers(c, label("c")).size if hessian is None else hessian.shape[0]
     require_at_most(n, MAX_VARIABLES, "variables")
     lower = as_vector(-np.inf if lb is None else lb, n, label("lb"), finite=False)
@@ -85,7 +85,7 @@ def as_vector(values: Any, n: int, label: str, finite: bool = True) -> Floats:
     numbers = as_numbers(values, label, finite)
     if numbers.ndim and (numbers.size != n or np.squeeze(numbers).ndim > 1):
         raise InputError(f"{label} has shape {numbers.shape}, but must have {n} entries")
-    return np.broadcast_to(numbers.ravel(), n)
+    return numbers.ravel() if numbers.ndim else np.full(n, numbers)
 
 
 def as_matrix(values: Any, label: str) -> sparse.coo_array:
@@ -101,9 +101,25 @@ def as_matrix(values: Any, label: str) -> sparse.coo_array:
     return matrix
 
 
+class _Entries(NamedTuple):
+    shape: tuple[int, ...]
+    row: Ints
+    col: Ints
+    data: Floats
+
+
+def _as_entries(values: Any, label: str) -> _Entries:
+    """Like as_matrix, whose sparse array costs more than all else in a small dense model."""
+    if not sparse.issparse(values) and (dense := as_numbers(values, label)).ndim == 2:
+        row, column = dense.nonzero()
+        return _Entries(dense.shape, row, column, dense[row, column])
+    matrix = as_matrix(values, label)
+    return _Entries(matrix.shape, matrix.row, matrix.col, matrix.data)
+
+
 def _as_mask(values: Any, n: int, label: str) -> Bools:
     flags = as_vector(False if values is None else values, n, f"the mask {label}")
-    if not np.isin(flags, (0, 1)).all():
+    if ((flags != 0) & (flags != 1)).any():
         raise InputError(f"{label} must be True, False or one of them for each variable")
     return flags == 1
 
@@ -122,7 +138,7 @@ def _checked_names(names: Sequence[str] | None, n: int) -> list[str]:
 def _add_function(
     builder: Builder,
     row: int,
-    hessian: sparse.coo_array | None,
+    hessian: _Entries | None,
     linear: Any,
     hessian_label: str,
     linear_label: str,
@@ -145,7 +161,7 @@ def _add_linear_rows(
         return
     if rows is None or side is None:
         raise InputError(f"{rows_label} and {side_label} must be given together")
-    matrix, n = as_matrix(rows, rows_label), len(builder.names)
+    matrix, n = _as_entries(rows, rows_label), len(builder.names)
     m, width = matrix.shape
     require_at_most(m, MAX_ROWS, "rows")
     if width != n:
@@ -164,5 +180,5 @@ def _add_quadratic_row(builder: Builder, row: Any, label: str) -> None:
         -np.inf if lower is None else as_vector(lower, 1, f"{label}: lower", finite=False)[0],
         np.inf if upper is None else as_vector(upper, 1, f"{label}: upper", finite=False)[0],
     )
-    matrix = None if hessian is None else as_matrix(hessian, f"{label}: Q")
+    matrix = None if hessian is None else _as_entries(hessian, f"{label}: Q")
     _add_function(builder, number, matrix, linear, f"{label}: Q", f"{label}: a")

@@ -89,7 +89,8 @@ class Program:
 
     def sides_at(self, x: Floats) -> tuple[Floats, Floats]:
         """The sides in force at a point whose integers are whole."""
-        indicators = self.indicators
+        if not (indicators := self.indicators):
+            return self.row_lower, self.row_upper
         return self.sides_without(indicators.rows[x[indicators.variables] != indicators.values])
 
     def objective(self, x: Floats) -> float:

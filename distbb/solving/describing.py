@@ -11,14 +11,15 @@ from distbb.presolve.intervals import finite_size
 from distbb.program import Program
 from distbb.text import count
 from workers.convexity import convex_part, quadratic_sides
-from workers.form import StandardForm, entry_rows, row_maxima
+from workers.form import StandardForm, entry_rows, row_maxima, row_sums
+from workers.searches.convex.choice import suits
 
 _LARGEST_CLASSIFIED = 200  # variables; a log line is not worth a larger eigendecomposition
 
 
 def describe(program: Program) -> str:
     binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
-    nonlinear = np.diff(program.rows[:, program.n :].indptr) > 0
+    nonlinear = row_sums(program.rows, program.rows.indices >= program.n) > 0
     degree = int((program.monomials >= 0).sum(axis=1).max(initial=2))
     kinds = {
         "binary": binary.sum(),
@@ -110,7 +111,9 @@ def _curvature(form: StandardForm, maximize: bool) -> str:
     used = form.pairs[form.cost[form.n :] != 0]
     if not len(used):
         return "linear"
+    easy = "concave" if maximize else "convex"  # the form is always minimised
+    if suits(form):  # which presolve has worked out already
+        return easy
     if np.count_nonzero(np.bincount(used.ravel())) > _LARGEST_CLASSIFIED:
         return "quadratic"
-    easy = "concave" if maximize else "convex"  # the form is always minimised
     return easy if convex_part(next(quadratic_sides(form)), form) else f"non{easy}"

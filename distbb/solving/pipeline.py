@@ -63,7 +63,7 @@ class Pipeline:
 
     def run(self, job: Job) -> Result:
         """Search a job that the caller has put together."""
-        self._watch_compilation()
+        clock.watch_compilation(self._log.announce_compilation)
         self.program = job.program
         return self._guarded(lambda: self._settle(job))
 
@@ -91,7 +91,7 @@ class Pipeline:
         )
 
     def _prepare(self, problem: Any) -> Job:
-        self._watch_compilation()
+        clock.watch_compilation(self._log.announce_compilation)
         with self._phase("read"), deadline.within(self._time_left + self._grace):
             self.program = program = load(problem, self.options)
         self._log.say(f"{f'Read {problem}' if is_path(problem) else 'Model'}: {describe(program)}")
@@ -166,7 +166,7 @@ class Pipeline:
             return own_search_job(search, self.options)
         if search is not None:
             raise InputError(f"{self.options.checkpoint}: this checkpoint is of a model")
-        self._watch_compilation()
+        clock.watch_compilation(self._log.announce_compilation)
         self.program = saved.program
         self._log.say(f"Resuming {self.options.checkpoint}: {describe(saved.program)}")
         return self._plan(saved.program, saved.presolved, resumed=True)
@@ -255,10 +255,6 @@ class Pipeline:
             maximize=maximize,
             _program=program,
         )
-
-    def _watch_compilation(self) -> None:
-        clock.watch_compilation(self._log.announce_compilation)
-        self._began = clock.now()  # loading the compiler is start-up, not solving
 
     @property
     def _time_left(self) -> float:

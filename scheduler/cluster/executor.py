@@ -8,12 +8,14 @@ import queue
 import sys
 import threading
 import time
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scheduler.cluster.settings import RelaySettings
 from scheduler.ledger.coordinator import DRIVER, Coordinator
 from scheduler.records import RunSettings
+from scheduler.wire import OWN_PACKAGES
 from workers.clock import now
 from workers.loop.messages import Orders
 from workers.loop.worker import Setup
@@ -44,11 +46,16 @@ def local_workers(settings: RunSettings) -> int:
 
 def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min(cores or 1, _cores_in_quota()))
+
+
+@cache
+def _cores_in_quota() -> int:
     try:
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
     except (OSError, ValueError):  # no control group, or no quota
-        return cores or 1
-    return max(1, min(cores or 1, quota // period))
+        return sys.maxsize
+    return quota // period
 
 
 class RayExecutor:
@@ -73,17 +80,25 @@ class RayExecutor:
         self._packed_setup = b""
 
     def __enter__(self) -> RayExecutor:
-        if self._size != 1:
-            if self._coordinator.epochs is not None:
-                self._coordinator.epochs.awaited = math.inf
-            try:  # now, before the search has any state of its own
-                self._packed_setup = self._coordinator.wire.dump_setup(
-                    self._setup, self._on_cluster
-                )
-            except Exception as error:
-                self._trouble = f"the search cannot be pickled: {error}"
-            self._thread.start()
+        if self._size != 1 and self._coordinator.epochs is not None:
+            self._coordinator.epochs.awaited = math.inf
+        # Any other search is packed now, before it has state of its own.
+        kind = type(self._setup.search)
+        is_ours = kind.__module__.partition(".")[0] in OWN_PACKAGES
+        packs_no_state = is_ours and "__reduce__" in vars(kind)
+        if not packs_no_state or self._on_cluster or self._settings.deterministic:
+            self.prepare()
         return self
+
+    def prepare(self) -> None:
+        """Pack the search and begin to watch it. A solve that is over at once is spared this."""
+        if self._size == 1 or self._thread.ident is not None:
+            return
+        try:
+            self._packed_setup = self._coordinator.wire.dump_setup(self._setup, self._on_cluster)
+        except Exception as error:
+            self._trouble = f"the search cannot be pickled: {error}"
+        self._thread.start()
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()

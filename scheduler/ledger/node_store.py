@@ -7,6 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 from scheduler.wire import Wire
 from workers.loop.messages import Parcel
@@ -34,10 +35,14 @@ class NodeStore:
         self._freed: deque[int] = deque()
         self._lock = threading.Lock()
         self._full = False
+
+    @cached_property
+    def _database(self) -> sqlite3.Connection:
         # With no name, SQLite makes a file only when its cache overflows, and unlinks it at once.
-        self._database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
-        self._database.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
-        self._database.execute("CREATE TABLE parcels (cargo BLOB)")
+        database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+        database.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
+        database.execute("CREATE TABLE parcels (cargo BLOB)")
+        return database
 
     def put(self, parcel: Parcel) -> Parcel:
         """The parcel with its cargo put away, or unchanged where that cannot be done."""
@@ -78,4 +83,5 @@ class NodeStore:
 
     def close(self) -> None:
         with self._lock:
-            self._database.close()
+            if "_database" in vars(self):
+                self._database.close()

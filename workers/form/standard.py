@@ -11,7 +11,7 @@ from scipy import sparse
 from cutpool.arrays import Bools, Floats, Ints
 from workers import exact
 from workers.form import feasibility
-from workers.form.rows import row_maxima
+from workers.form.rows import row_maxima, row_sums
 from workers.tolerances import FEASIBILITY, allowance
 
 NAMES_LISTED = 8
@@ -154,10 +154,13 @@ class StandardForm:
 
     def quadratic_part(self, weights: Floats) -> sparse.csr_array:
         """The symmetric H with x'Hx/2 equal to the weighted sum of the products."""
-        half = sparse.csr_array((weights, tuple(self.pairs.T)), shape=(self.n, self.n))
-        hessian = sparse.csr_array(half + half.T)
-        hessian.eliminate_zeros()
-        return hessian
+        (i, j), weights = self.pairs[weights != 0].T, weights[weights != 0]
+        mirrored = i != j
+        row, column = np.concatenate([j[mirrored], i]), np.concatenate([i[mirrored], j])
+        values = np.concatenate([weights[mirrored], np.where(mirrored, weights, 2 * weights)])
+        order = row.argsort(kind="stable")  # the pairs are in order, so the columns come out so
+        starts = np.searchsorted(row[order], np.arange(self.n + 1))
+        return sparse.csr_array((values[order], column[order], starts), (self.n, self.n))
 
     @cached_property
     def hessian(self) -> sparse.csr_array:
@@ -165,7 +168,7 @@ class StandardForm:
 
     @cached_property
     def is_quadratic_row(self) -> Bools:
-        return np.diff(self.rows[:, self.n :].indptr) > 0
+        return row_sums(self.rows, self.rows.indices >= self.n) > 0
 
     @cached_property
     def binary(self) -> Bools:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 
 from threadpoolctl import LibController, ThreadpoolController
 
@@ -34,4 +36,10 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def _libraries() -> list[LibController]:
+    return _scanned(len(sys.modules))
+
+
+@lru_cache(maxsize=1)
+def _scanned(modules: int) -> list[LibController]:
+    """A scan takes longer than a tiny solve, and a new library comes only with a new module."""
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)

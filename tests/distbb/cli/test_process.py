@@ -57,7 +57,7 @@ def test_compilation_is_announced_and_not_charged(tmp_path):
     script = """
 import time
 from numba.core import event
-import distbb, distbb.solving.pipeline
+import cutpool.compiled, distbb, distbb.solving.pipeline
 
 real, skipped, plan = time.monotonic, [0], distbb.solving.pipeline.plan
 time.monotonic = lambda: real() + skipped[0]
@@ -74,3 +74,25 @@ print(result.status, result.seconds < 5000)
     done = run_process("-c", script, cwd=CHECKOUT)
     assert done.stdout == "optimal True\n", done.stderr
     assert done.stderr.count("Compiling kernels") == 1
+
+
+def test_a_continuous_convex_solve_loads_neither_numba_nor_ray(tmp_path):
+    script = """
+import sys
+import distbb
+from distbb.cli import main
+
+model = distbb.Model()
+x = model.add_vars(3, lb=0)
+model.add([x.sum() == 3e5, x[0] - x[1] <= 1])
+model.minimize(x @ x)
+model.write("qp.lp")
+assert main(["solve", "qp.lp", "--duals"]) == 0
+model = distbb.Model()
+x = model.add_vars(2)
+model.add(x @ x <= 4)
+model.minimize((x[0] - 3) ** 2 + (x[1] - 4) ** 2)
+print(round(distbb.solve(model).objective, 3), {"numba", "ray"} & set(sys.modules))
+"""
+    done = run_process("-c", script, cwd=tmp_path)
+    assert done.stdout.endswith("9.0 set()\n"), done.stderr

@@ -10,13 +10,12 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe import numbers
 
 from cutpool.arrays import Bools, Ints
-from cutpool.compiled import index, uncounted_kernel
+from cutpool.compiled import bit_operations, index, uncounted_kernel
 
-leading_zeros: Any = numbers.leading_zeros
-trailing_zeros: Any = numbers.trailing_zeros
+leading_zeros: Any = bit_operations.leading_zeros
+trailing_zeros: Any = bit_operations.trailing_zeros
 
 ONE = np.uint64(1)
 FREE, FORCED, SPENT = 0, 1, 2  # what a colour class is doing
