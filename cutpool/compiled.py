@@ -73,3 +73,8 @@ def inner_kernel(function: Function, fastmath: bool | set[str] = False) -> Funct
 def summing_kernel(function: Function) -> Function:
     """An inner kernel that adds in any order, which leaves the bound on a sum's error as it is."""
     return inner_kernel(function, {"reassoc", "contract"})
+
+
+def inlined_kernel(function: Function) -> Function:
+    """A step of one kernel. Each level of calls optimises all below it again, and this is none."""
+    return cast(Function, numba.njit(error_model="numpy", inline="always")(function))

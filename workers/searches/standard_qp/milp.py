@@ -143,6 +143,7 @@ class _MilpContext:
 
     incumbent = math.inf  # of the MILP: its t can lie below y'Qy, so it is never trusted
     best: Solution | None = None
+    nodes_left = math.inf
 
     def __init__(self, best_point: BestPoint, context: Context, floor: float) -> None:
         self._best_point, self._context, matrix = best_point, context, best_point.qp.matrix
