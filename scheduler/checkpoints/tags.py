@@ -88,6 +88,7 @@ TAGS = (
         "workers.searches.standard_qp.milp:SupportMilpNode",
         "workers.simplex.milp:SupportMilpNode",
     ),
+    Tag("node.lattice", "workers.searches.convex.node:LatticeNode"),
     # Searches, of which only the tag is stored
     Tag("search.settled", "workers.searches.settled:Settled", "Settled"),
     Tag("search.spatial", "workers.searches.spatial.search:SpatialSearch", "QuadraticSearch"),

@@ -18,3 +18,13 @@ class ConvexNode:
     bound: float = -math.inf
     # The branching that made it, for the pseudocosts: the variable, its move, the parent's value.
     origin: tuple[int, float, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeNode:
+    """The integer variables are basis @ y, for whole y in a box."""
+
+    basis: Floats  # unimodular; all nodes share one
+    lower: Floats
+    upper: Floats
+    boxed: bool  # the basis is a permutation, and the model's bounds hold for y

@@ -1,0 +1,1 @@
+"""The tree on the active-set method, which takes any rows, integers, SOS and cones."""
