@@ -48,7 +48,7 @@ CONVERSIONS: tuple[Conversion, ...] = (
 SIMPLIFICATIONS: tuple[Reduction, ...] = (
     trim_sos,
     substitution.remove_fixed,
-    substitution.linearise_binary_squares,
+    substitution.linearise_unless_convex,
     rows.remove_redundant,
     rows.singletons_to_bounds,
     rows.fix_forced,
@@ -79,7 +79,7 @@ STAGES: tuple[Reduction, ...] = (
 )
 
 # These serve the LP relaxation, and add variables that the simplifications would take out again.
-LAST: tuple[Reduction, ...] = (split_into_squares,)
+LAST: tuple[Reduction, ...] = (substitution.linearise_binary_squares, split_into_squares)
 
 MAX_ROUNDS = 25
 # From this many variables, further rounds cost more than they save an interior-point method.

@@ -12,6 +12,7 @@ from cutpool.arrays import Bools, Floats, Ints
 from distbb.presolve.intervals import in_sos
 from distbb.presolve.steps import Reduced
 from workers import exact
+from workers.convexity import recognise
 from workers.form import Sos, StandardForm, entry_rows
 from workers.tolerances import SUM_ERROR
 
@@ -66,6 +67,16 @@ def linearise_binary_squares(form: StandardForm) -> Reduced:
     change = sparse.csr_array((np.ones(width), target, np.arange(width + 1)), (width, width))
     rows = without_noise(form.rows, change)
     return drop_unused_pairs(replace(form, cost=form.cost @ change, rows=rows)), None
+
+
+def linearise_unless_convex(form: StandardForm) -> Reduced:
+    """A binary's square stays if it may be what keeps a product with another kind convex."""
+    outcome = linearise_binary_squares(form)
+    if outcome is None:
+        return None
+    binary = form.binary[form.pairs]
+    needed = (binary[:, 0] != binary[:, 1]).any() and recognise(form) is not None
+    return None if needed else outcome
 
 
 def substitute(
