@@ -18,7 +18,7 @@ from distbb import deadline
 from distbb.presolve.intervals import finite_size, scaled_range
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import drop_unused_pairs
-from workers.convexity import Side, balanced_spectrum, quadratic_sides
+from workers.convexity import Side, balanced_spectrum, mostly_convex, quadratic_sides
 from workers.form import StandardForm, row_sums
 from workers.loop.threads import one_blas_thread
 
@@ -54,7 +54,7 @@ class _Block:
 
 
 def split_into_squares(form: StandardForm) -> Reduced:
-    if len(form.pairs) < 2 * SMALLEST or _has_own_method(form):
+    if len(form.pairs) < 2 * SMALLEST or _has_own_method(form) or mostly_convex(form):
         return None
     sides = [side for side in quadratic_sides(form) if len(side.columns) >= 2 * SMALLEST]
     if len(sides) > MOST_SIDES:

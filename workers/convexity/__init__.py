@@ -2,6 +2,7 @@
 
 from workers.convexity.cones import Cone
 from workers.convexity.model import ConvexModel, recognise
+from workers.convexity.mostly import MostlyConvex, mostly_convex
 from workers.convexity.sides import (
     LARGEST,
     MOST_SIDES,
@@ -18,10 +19,12 @@ __all__ = [
     "MOST_SIDES",
     "Cone",
     "ConvexModel",
+    "MostlyConvex",
     "Side",
     "balanced_spectrum",
     "balancing",
     "convex_part",
+    "mostly_convex",
     "nonconvex_products",
     "quadratic_sides",
     "recognise",

@@ -1,4 +1,4 @@
-"""Moves that fix a cover of the products, and so leave a MILP."""
+"""Moves that fix a cover of the products, and so leave a MILP or a convex problem."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
+from workers.convexity import mostly_convex, nonconvex_products
 from workers.form import StandardForm
 from workers.form.feasibility import row_violations
 from workers.heuristics.effort import Effort
 from workers.heuristics.linearised import linearise, open_products
 from workers.heuristics.subsolvers import Guide, Subsolvers
 from workers.tightening.propagation import Box
+from workers.tolerances import Gap
 
 MOST_LIFTED = 5000  # with more exact products than this, they are covered as well
 PUMP_ROUNDS = 30
@@ -21,6 +23,10 @@ def cover(form: StandardForm, box: Box, rng: np.random.Generator, last: Ints | N
     """A minimal set of variables that meets every inexact product, avoiding the last such set."""
     unfixed, exact = open_products(form, box)
     pairs = form.pairs[unfixed & ~exact if exact.sum() <= MOST_LIFTED else unfixed]
+    return _cover_of(pairs, form, rng, last)
+
+
+def _cover_of(pairs: Ints, form: StandardForm, rng: np.random.Generator, last: Ints | None) -> Ints:
     ends = np.concatenate([pairs, pairs[:, ::-1]]).T
     graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (form.n, form.n))
     degree = np.diff(graph.indptr)
@@ -48,6 +54,26 @@ def undercover(subsolvers: Subsolvers, guide: Guide, effort: Effort) -> None:
     if box is not None:
         for point in linearise(subsolvers.form, box, x).solve(effort.extended())[:1]:
             subsolvers.complete(point, effort.extended())
+
+
+def bending_pairs(form: StandardForm) -> Ints:
+    """The products of continuous variables that keep the model from being convex."""
+    part = mostly_convex(form)
+    pairs = part.pairs if part else form.pairs[nonconvex_products(form)]
+    return pairs[~form.integer[pairs].any(axis=1)]
+
+
+def convex_cover(subsolvers: Subsolvers, guide: Guide, effort: Effort) -> None:
+    """Fix the integers and a cover of the nonconvex products alone, then the opposite cover."""
+    form, context, fixed = subsolvers.form, effort.context, None
+    pairs = bending_pairs(form)
+    x, best = guide.x, np.inf
+    while not effort.is_over():
+        fixed = _cover_of(pairs, form, context.rng, fixed)
+        found = subsolvers.complete(x, effort, np.append(subsolvers.integers, fixed))
+        if found is None or not form.is_feasible(found) or not form.objective(found) < best:
+            break
+        x, best = found, Gap().cutoff(form.objective(found))
 
 
 def pump(subsolvers: Subsolvers, guide: Guide, effort: Effort) -> None:

@@ -70,6 +70,7 @@ def moves_for(form: StandardForm) -> list[Move]:
         (integers, Move("diving", starts.dive, 0.5, after=0.1)),
         (integers, Move("walk", walk, 2 * form.integer.mean() ** 3, after=0.2, patient=False)),
         (coverable, Move("undercover", covers.undercover, 0.6 if integers else 0.3, after=0.1)),
+        (_has_convex_rest(form), Move("convex_cover", covers.convex_cover, 1.0)),
         (coverable and inexact and rows, Move("pump", covers.pump, 0.5, after=0.3)),
         (integers and inexact and rows, Move("tangent_pump", covers.tangent_pump, 0.7, after=0.3)),
         (integers, Move("envelopes", neighbourhoods.search_around_guide, 1.0, after=0.2)),
@@ -78,6 +79,12 @@ def moves_for(form: StandardForm) -> list[Move]:
         (integers and inexact, near("envelope_lns", neighbourhoods.relax_products, 1.0)),
     )
     return [move for suitable, move in offered if suitable]
+
+
+def _has_convex_rest(form: StandardForm) -> bool:
+    """Whether some continuous variables are in nonconvex products, and more in convex ones."""
+    doubtful = len(np.unique(covers.bending_pairs(form)))
+    return 0 < 2 * doubtful < int((form.in_product & ~form.integer).sum())
 
 
 class Portfolio(Heuristic):

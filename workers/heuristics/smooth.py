@@ -68,6 +68,7 @@ class Subproblem:
         product = first > 0
         self.size = len(weight)
         self._products = row[product], first[product] - 1, second[product] - 1, weight[product]
+        self._linear = row[~product], second[~product] - 1, weight[~product]
         self.is_linear = not product.any()
         owner = np.concatenate([row, row[product]])
         variable = np.concatenate([second, first[product]]) - 1
@@ -78,6 +79,29 @@ class Subproblem:
         weights = np.concatenate([weight, weight[product]])
         self.slope_map = sparse.csr_array((weights, (entry, partner)), (len(keys), self.n + 1))
         self._slopes_at_zero = np.bincount(entry, weights * (partner == 0), len(keys))
+
+    def as_form(self) -> StandardForm:
+        (row, first, second, weight), n = self._products, self.n
+        keys, pair = np.unique(first * n + second, return_inverse=True)
+        rows, columns, weights = map(np.append, self._linear, (row, n + pair, weight))
+        table = sparse.csr_array((weights, (rows, columns)), (self.m + 1, n + len(keys)))
+        table.eliminate_zeros()
+        return StandardForm(
+            *(self.lower, self.upper, np.zeros(n, bool)),
+            np.column_stack(np.divmod(keys, n)).astype(np.int64),
+            *(table[[-1]].toarray()[0], float(self._constant[-1]), table[:-1]),
+            *(self.row_lower - self._constant[:-1], self.row_upper - self._constant[:-1]),
+            row_tolerance=self._margin,
+        )
+
+    @property
+    def may_be_convex(self) -> bool:
+        """A quick test: some square occurs, and the objective has each of its factors squared."""
+        row, first, second, weight = self._products
+        own, square = row == self.m, first == second
+        squared = np.zeros(self.n, bool)
+        squared[first[own & square & (weight > 0)]] = True
+        return bool(square.any() and squared[first[own]].all() and squared[second[own]].all())
 
     def restrict(self, full: Floats) -> Floats:
         return np.clip(full[self.free], self.lower, self.upper)

@@ -8,10 +8,12 @@ import numpy as np
 
 from cutpool.arrays import Floats, Ints
 from workers.form import StandardForm
+from workers.heuristics.convex import ConvexSolves
 from workers.heuristics.effort import Effort
 from workers.heuristics.local import descend
 from workers.heuristics.newton import polish
 from workers.heuristics.rounding import Rounder
+from workers.heuristics.sequential import project
 from workers.heuristics.smooth import Subproblem, Terms
 from workers.plugins import Incumbents
 from workers.tightening.propagation import Box
@@ -38,12 +40,14 @@ class Subsolvers:
         self.rounder = Rounder(form)
         self.terms = Terms(form)
         self.second_order = 0.0  # the chance that a local solve goes to Ipopt or SciPy
+        self._convex = ConvexSolves()
         self._last: tuple[bytes, Subproblem] | None = None
 
     def complete(self, x: Floats, effort: Effort, order: Ints | None = None) -> Floats | None:
         """Round x, solve for the continuous variables, and offer the point, feasible or not.
 
-        Integers are fixed in this order; by default the least fractional come first.
+        The variables in `order` are fixed in turn: by default the integers, of which
+        the least fractional come first.
         """
         if order is None:
             doubt = np.abs(x - np.round(x))[self.integers]
@@ -56,7 +60,10 @@ class Subsolvers:
         """A local optimum over the box, without integrality and SOS."""
         problem = self.subproblem(box, effort)
         second_order = effort.context.rng.random() < self.second_order
-        found = problem.extend(descend(problem, problem.restrict(x), effort, second_order))
+        if (optimum := self._convex.optimum(problem, effort)) is not None:
+            found = problem.extend(project(problem, optimum, effort))
+        else:
+            found = problem.extend(descend(problem, problem.restrict(x), effort, second_order))
         if (np.abs(found) < RUNAWAY)[np.isinf(box[1] - box[0])].all():
             return found
         return self.relax(finite_box(box, x, REACH), x, effort)

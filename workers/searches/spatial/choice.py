@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from workers.convexity import MostlyConvex, mostly_convex
 from workers.form import StandardForm
+from workers.searches.spatial.settings import Settings
 
 LARGEST_SDP = 320  # variables; beyond this an iteration costs more than an LP
 LARGEST_FORCED_SDP = 3000  # beyond this its matrices do not fit in memory
@@ -16,6 +18,7 @@ DENSE_QUBO_DEGREE = 5.0  # above a planar grid's, which odd cycles solve at the 
 SMALL, SMALL_QP_DEGREE = 50, 3.0  # a small QP with linear rows: the SDP has every RLT cut
 # With few rows the LP is so weak that the SDP pays for longer.
 FEW_ROWS, LARGEST_WITH_FEW_ROWS, LARGE_DEGREE = 10, 1000, 20.0
+FEW_CONCAVE = 4  # squares in a mostly convex objective; with more, the SDP's bound pays
 
 
 def choose_relaxation(form: StandardForm, method: str) -> tuple[str, str]:
@@ -37,6 +40,15 @@ def choose_relaxation(form: StandardForm, method: str) -> tuple[str, str]:
     if form.sos or not np.isfinite(form.upper - form.lower).all():
         return "lp", "the products are dense, but there are SOS or unbounded variables"
     return "sdp", f"the products are dense ({density})"
+
+
+def choose_convex_part(form: StandardForm, settings: Settings, method: str) -> MostlyConvex | None:
+    """The convex part, if it is to bound the nodes in place of this method."""
+    is_guided = settings.cuts is not None or settings.separators or settings.branching_rule
+    if is_guided or settings.method == "sdp" or (part := mostly_convex(form)) is None:
+        return None
+    concave = np.count_nonzero(part.form.cost[form.n : part.form.n])
+    return None if method == "sdp" and concave > FEW_CONCAVE else part
 
 
 def _least_degree(form: StandardForm, binary: bool) -> float:

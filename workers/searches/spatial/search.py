@@ -12,13 +12,14 @@ import numpy as np
 from workers.form import StandardForm
 from workers.plugins import CONTRADICTED, Verifier
 from workers.protocol import Context, Expansion
-from workers.searches.spatial.choice import choose_relaxation
+from workers.searches.spatial.choice import choose_convex_part, choose_relaxation
 from workers.searches.spatial.node import Node
 from workers.searches.spatial.settings import Settings
 from workers.searches.spatial.state import Box, SearchState
 from workers.searches.spatial.trial import RelaxationTrial, sdp_work
 
 if TYPE_CHECKING:
+    from workers.searches.spatial.by_convex_part import ConvexPartExpander
     from workers.searches.spatial.by_lp import LpExpander
     from workers.searches.spatial.by_sdp import SdpExpander
 
@@ -31,6 +32,11 @@ class SpatialSearch:
     ) -> None:
         self.form, self.settings, self._verify = form, settings, verify
         self.method, self.reason = choose_relaxation(form, settings.method)
+        self._part = choose_convex_part(form, settings, self.method)
+        if self._part:
+            products = len(self._part.pairs)
+            self.method = "lp"
+            self.reason = f"the model is convex but for {products:,} of its products"
         self._assists = 0
         self._trial = RelaxationTrial(form, settings.method)
 
@@ -89,12 +95,15 @@ class SpatialSearch:
         if node.semidefinite and self._by_sdp.suits(box):
             context.statistics["nodes.sdp"] += 1
             return self._by_sdp.expand(node, box, context)
+        if self._by_convex_part and (expansion := self._by_convex_part.expand(node, box, context)):
+            context.statistics["nodes.convex_part"] += 1
+            return expansion
         context.statistics["nodes.lp"] += 1
         return self._by_lp.expand(node, box, context)
 
     def _try_other_relaxation(self, context: Context) -> None:
         state, trial = self._state, self._trial
-        if trial.root is None:
+        if trial.root is None or self._part:
             return
         on_sdp = trial.root.semidefinite
         work = sdp_work(self.form.n, self._by_sdp.iterations) if on_sdp else self._by_lp.work
@@ -111,6 +120,14 @@ class SpatialSearch:
     @cached_property
     def _state(self) -> SearchState:
         return SearchState(self.form, self.settings, self._verify)
+
+    @cached_property
+    def _by_convex_part(self) -> ConvexPartExpander | None:
+        if self._part is None:
+            return None
+        from workers.searches.spatial.by_convex_part import ConvexPartExpander
+
+        return ConvexPartExpander(self._state, self._part)
 
     @cached_property
     def _by_lp(self) -> LpExpander:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,6 +63,7 @@ class Separation:
             self._later = [name for name, wanted in IN_LARGE_TREES.items() if wanted(form)]
         self._sources = [source for source in sources if source.separator.applies()]
         self._node = 0
+        self._supported = math.inf  # the incumbent at which cuts were last made
 
     def products(self) -> Ints:
         wanted = [source.separator.products() for source in self._sources]
@@ -93,6 +95,18 @@ class Separation:
                 source.merit *= 0.7
                 source.rest(self._node)
         cuts = Cuts.join(found)
+        _count("found", cuts.family, context)
+        if slow or context.best is None or context.incumbent >= self._supported:
+            return cuts
+        self._supported = context.incumbent
+        return Cuts.join([cuts, self.supporting(context.best.x, point, context)])
+
+    def supporting(self, x: Floats, point: RelaxedPoint, context: Context) -> Cuts:
+        """Tangent and gradient cuts at x. At a convex model's optimum, they prove it at once."""
+        separators = (source.separator for source in self._sources)
+        cuts = Cuts.join(
+            each.supporting(x, point) for each in separators if hasattr(each, "supporting")
+        )
         _count("found", cuts.family, context)
         return cuts
 

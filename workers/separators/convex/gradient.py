@@ -7,6 +7,8 @@ along R [1 p], wherever the box fixes the sign of v'[1 x].
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from cutpool.arrays import Floats, Ints
@@ -25,6 +27,7 @@ from workers.plugins import RelaxedPoint, Separator
 from workers.protocol import Context
 from workers.tolerances import FEASIBILITY
 
+ACTIVE = 10 * FEASIBILITY  # a row this close to its side gets a supporting cut
 # Stricter than for a convex row: an eigenvalue that is let go moves the apex by its square root.
 _CONE_ERROR = 4 * EPSILON
 _SIDE_ERROR = 64 * EPSILON
@@ -69,13 +72,20 @@ class Gradients(Separator):
         return bool(self._convex or self._cones)
 
     def separate(self, point: RelaxedPoint, limit: int, context: Context) -> Cuts:
-        y = np.concatenate([[1.0], point.x])
-        cuts = [self._tangent(*convex, y, point) for convex in self._convex]
-        cuts += [self._cone_cut(*cone, y, point) for cone in self._cones]
+        return self._at(point.x, point, FEASIBILITY / 10)
+
+    def supporting(self, x: Floats, point: RelaxedPoint) -> Cuts:
+        """The cuts at x, for the objective and for the rows that are active there."""
+        return self._at(x, replace(point, z=point.form.lift(x)), -ACTIVE)
+
+    def _at(self, x: Floats, point: RelaxedPoint, least: float) -> Cuts:
+        y = np.concatenate([[1.0], x])
+        cuts = [self._tangent(*convex, y, point, least) for convex in self._convex]
+        cuts += [self._cone_cut(*cone, y, point, least) for cone in self._cones]
         return Cuts.join(cut for cut in cuts if cut is not None)
 
     def _tangent(
-        self, side: Side, places: Ints, matrix: Floats, y: Floats, point: RelaxedPoint
+        self, side: Side, places: Ints, matrix: Floats, y: Floats, point: RelaxedPoint, least: float
     ) -> Cuts | None:
         slope = matrix @ y[places]
         value = float(slope @ y[places])
@@ -89,7 +99,7 @@ class Gradients(Separator):
             # The row itself bounds <M, X>, which leaves a cut in x alone.
             kept, sign, limit = ~products, 1.0, value + side.limit
             excess = value + side.weights[kept] @ y[second[kept]] - side.limit
-        if excess <= FEASIBILITY / 10 * max(1.0, abs(side.limit)):
+        if excess <= least * max(1.0, abs(side.limit)):
             return None
         coefficient = np.concatenate([2 * slope, sign * side.weights[kept]])
         terms = np.append(0 * places, first[kept]), np.append(places, second[kept]), coefficient
@@ -97,11 +107,18 @@ class Gradients(Separator):
         return Cuts.build([0, len(coefficient)], *terms, [limit], Family.GRADIENT, Scope.GLOBAL)
 
     def _cone_cut(
-        self, places: Ints, rows: Floats, axis: Floats, slack: float, y: Floats, point: RelaxedPoint
+        self,
+        places: Ints,
+        rows: Floats,
+        axis: Floats,
+        slack: float,
+        y: Floats,
+        point: RelaxedPoint,
+        least: float,
     ) -> Cuts | None:
         image = rows @ y[places]
         length = float(np.linalg.norm(image))
-        if length <= abs(axis @ y[places]) + slack + FEASIBILITY / 10:
+        if length <= max(abs(float(axis @ y[places])) + slack + least, FEASIBILITY / 10):
             return None
         sign, scope = _sign_over_box(axis, places, self.form.lower, self.form.upper), Scope.GLOBAL
         if not sign:

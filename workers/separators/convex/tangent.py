@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cutpool.arrays import Floats, Ints
+from cutpool.arrays import Floats
 from cutpool.cuts import NO_CUTS, Cuts, Family, Scope
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint, Separator
@@ -20,9 +20,15 @@ class Tangents(Separator):
     def __init__(self, form: StandardForm) -> None:
         super().__init__(form)
         self._source: StandardForm | None = None
-        self._incumbent = np.inf
 
     def separate(self, point: RelaxedPoint, limit: int, context: Context) -> Cuts:
+        return self._at(point.x, point)
+
+    def supporting(self, x: Floats, point: RelaxedPoint) -> Cuts:
+        """The tangents at x, violated or not."""
+        return self._at(x, point, every=True)
+
+    def _at(self, x: Floats, point: RelaxedPoint, every: bool = False) -> Cuts:
         form = point.form
         if form is not self._source:
             self._source = form
@@ -30,16 +36,7 @@ class Tangents(Separator):
         variables = form.pairs[self._squares, 0]
         if not len(variables):
             return NO_CUTS
-        cuts = self._at(point.x[variables], variables, point)
-        if context.best is None or context.incumbent >= self._incumbent or point.depth:
-            return cuts
-        # If the model is convex, tangents at its optimum prove it in one round.
-        self._incumbent = context.incumbent
-        return Cuts.join([cuts, self._at(context.best.x[variables], variables, point, every=True)])
-
-    def _at(self, x: Floats, variables: Ints, point: RelaxedPoint, every: bool = False) -> Cuts:
-        form = point.form
-        x, integer = np.clip(x, -FARTHEST, FARTHEST), form.integer[variables]
+        x, integer = np.clip(x[variables], -FARTHEST, FARTHEST), form.integer[variables]
         # Short mantissas keep a + b and a * b exact.
         a = np.where(integer, np.floor(x), x.astype(np.float32))
         b = a + integer
