@@ -226,7 +226,7 @@ def plan(
     if options.has_plugins:
         raise InputError(f"plugins are for the methods lp and sdp, not {method}")
     if method == "convex":
-        if presolved.widened:  # a cone whose row is widened is one no longer
+        if presolved.widened:  # a cone whose row is widened may be one no longer
             return plan(presolved, replace(options, method="auto"), debug_solution)
         raise InputError(
             "method convex needs a convex objective, and rows that are convex or cones; try auto"

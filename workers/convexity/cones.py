@@ -33,7 +33,10 @@ Term = tuple[int, int, float]
 
 @dataclass(frozen=True, eq=False)
 class Cone:
-    """|body y|^2 <= (first y)(second y) over y = [x, 1]; feasible points make both factors >= 0."""
+    """|body y|^2 <= (first y)(second y) over y = [x, 1]; feasible points make both factors >= 0.
+
+    It is the row itself, or slightly more where the row is a cone only within its tolerance.
+    """
 
     row: int
     body: sparse.csr_array
@@ -49,6 +52,34 @@ class _Factors(NamedTuple):
 
 def find_cone(row: int, terms: list[Term], nappes: Nappes) -> Cone | None:
     """The cone that `sum of weight y[i] y[j] <= 0` describes, if the model keeps to one nappe."""
+    if (factors := _factored(terms)) is None or not (sign := nappes.sign(*factors)):
+        return None
+    first, second = times(sign, factors.first), times(sign, factors.second)
+    return _cone(row, _Factors(factors.body, first, second), nappes.one + 1)
+
+
+def find_cone_around(row: int, terms: list[Term], limit: float, nappes: Nappes) -> Cone | None:
+    """A cone that holds `sum <= limit`, for the tiny limit of a cone that was rounded or widened.
+
+    With f, g >= 0 and s^2 = limit, f g + limit <= (f + s)(g + s).
+    """
+    if (factors := _factored(terms)) is None:
+        return None
+    for sign in (1.0, -1.0):
+        first, second = times(sign, factors.first), times(sign, factors.second)
+        if nappes.are_nonnegative(first, second):
+            for factor in (first, second):
+                factor[nappes.one] = factor.get(nappes.one, 0.0) + math.sqrt(limit)
+            return _cone(row, _Factors(factors.body, first, second), nappes.one + 1)
+    return None
+
+
+def _cone(row: int, factors: _Factors, width: int) -> Cone:
+    parts = factors.body, [factors.first], [factors.second]
+    return Cone(row, *(_stacked(part, width) for part in parts))
+
+
+def _factored(terms: list[Term]) -> _Factors | None:
     body, core = _without_convex_parts(terms)
     places = sorted({place for term in core for place in term[:2]})
     if not 0 < len(places) <= LARGEST_CORE:
@@ -62,11 +93,7 @@ def find_cone(row: int, terms: list[Term], nappes: Nappes) -> Cone | None:
         {places[k]: value for k, value in affine.items()}
         for affine in (factors.first, factors.second, *factors.body)
     )
-    body += rest
-    if not (sign := nappes.sign(body, first, second)):
-        return None
-    parts = body, [times(sign, first)], [times(sign, second)]
-    return Cone(row, *(_stacked(part, nappes.one + 1) for part in parts))
+    return _Factors(body + rest, first, second)
 
 
 def _without_convex_parts(terms: list[Term]) -> tuple[list[Affine], list[Term]]:

@@ -10,12 +10,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from cutpool.arrays import Bools, Floats, Ints
-from workers.convexity.cones import Cone, Term, find_cone
+from workers.convexity.cones import Cone, Term, find_cone, find_cone_around
 from workers.convexity.definite import Quadratic, deficit_of, is_convex
 from workers.convexity.nappes import Nappes
 from workers.convexity.sides import Side, quadratic_sides
 from workers.form import StandardForm, entry_rows
 from workers.tolerances import ROUNDING
+
+NEARLY_A_CONE = 10.0  # tolerances; a widened row has a tenth of its tolerance left
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,7 @@ class _Recogniser:
                 sides.append(convex)
             elif (variable := self._pressed_variable(side)) is not None:
                 pressed.append((side, variable))
-            elif (cone := find_cone(side.row, terms, self._nappes)) is not None:
+            elif (cone := self._as_cone(side, terms)) is not None:
                 cones.append(cone)
             elif not self._always_holds(side):
                 return None
@@ -112,6 +114,12 @@ class _Recogniser:
             return None
         short = deficit > 0
         return replace(side, deficit=(variables[short], deficit[short])) if short.any() else side
+
+    def _as_cone(self, side: Side, terms: list[Term]) -> Cone | None:
+        cone = find_cone(side.row, terms, self._nappes)
+        if cone is None and 0 < side.limit <= NEARLY_A_CONE * self._form.tolerance[side.row]:
+            return find_cone_around(side.row, terms[:-1], side.limit, self._nappes)
+        return cone
 
     def _pressed_variable(self, side: Side) -> int | None:
         form = self._form

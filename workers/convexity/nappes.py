@@ -16,6 +16,7 @@ Affine = dict[int, float]  # the nonzero coefficients of y = [x, 1]
 
 MOST_ROWS = 20  # that are tried for one variable
 LARGEST_FIT = 300_000  # entries of a cone in whose terms a row is expressed
+_ROUNDED_END = 1e-11  # presolve rounds a bound outward by less than this share
 _INSIDE = 1e-6  # how far a row must be from touching the cone
 
 
@@ -31,11 +32,15 @@ class Nappes:
     def sign(self, body: list[Affine], first: Affine, second: Affine) -> float:
         """1 or -1 if that is the sign of both factors at every feasible point; otherwise 0."""
         for with_rows, sign in itertools.product((False, True), (1.0, -1.0)):
-            if self._are_nonnegative(body, times(sign, first), times(sign, second), with_rows):
+            if self._keep_sign(body, times(sign, first), times(sign, second), with_rows):
                 return sign
         return self._sign_by_separation(body, first, second)
 
-    def _are_nonnegative(
+    def are_nonnegative(self, *factors: Affine) -> bool:
+        """By the bounds and the linear rows alone."""
+        return all(self._least(factor, with_rows=True) >= 0 for factor in factors)
+
+    def _keep_sign(
         self, body: list[Affine], first: Affine, second: Affine, with_rows: bool
     ) -> bool:
         least = self._least(first, with_rows), self._least(second, with_rows)
@@ -68,7 +73,7 @@ class Nappes:
         for j, value in affine.items():
             term = value * (self._lower[j] if value > 0 else self._upper[j])
             least, size = least + term, size + abs(term)
-        return 0.0 if abs(least) <= ROUNDING * size < math.inf else least
+        return 0.0 if abs(least) <= _ROUNDED_END * size < math.inf else least
 
     def _sign_by_separation(self, body: list[Affine], first: Affine, second: Affine) -> float:
         """Find a bound or row, a f + b g + c'body >= 0 with |c|^2 < 4ab: it parts the nappes."""
@@ -87,12 +92,17 @@ class Nappes:
         scale = np.abs(basis).max(axis=0)
         scale[scale == 0] = 1.0
         basis, targets = basis / scale, targets / scale
-        weights = np.linalg.lstsq(basis.T, targets.T)[0].T
-        missed = np.abs(weights @ basis - targets).max(axis=1)
-        a, b, c = weights[:, 0], weights[:, len(factors) - 1], weights[:, len(factors) :]
-        parts = (c**2).sum(axis=1) < (1 - _INSIDE) * len(factors) ** 2 * a * b
-        parts &= missed <= ROUNDING * np.abs(targets).max(axis=1)
-        return float(np.sign(a[parts.argmax()])) if parts.any() else 0.0
+        allowed = _ROUNDED_END * np.abs(targets).max(axis=1, keepdims=True)
+        for fitted in (slice(None), slice(-1)):  # a row may also be tighter by a constant
+            weights = np.linalg.lstsq(basis[:, fitted].T, targets[:, fitted].T)[0].T
+            missed = weights @ basis - targets
+            missed[:, -1] = np.minimum(missed[:, -1], 0.0)
+            a, b, c = weights[:, 0], weights[:, len(factors) - 1], weights[:, len(factors) :]
+            parts = (c**2).sum(axis=1) < (1 - _INSIDE) * len(factors) ** 2 * a * b
+            parts &= (np.abs(missed) <= allowed).all(axis=1) & (np.abs(a) > 1e3 * allowed[:, 0])
+            if parts.any():
+                return float(np.sign(a[parts.argmax()]))
+        return 0.0
 
     def _sides(self, variables: Iterable[int]) -> Iterator[Affine]:
         for j in variables:

@@ -20,7 +20,7 @@ from workers.relaxations.qp.refining import refined
 USUAL, STRICT = 1e-8, 1e-11  # accuracies
 REMOTE = 1e3  # times the largest side; such bounds spoil a solver's starting point
 STANDS_FOR_NONE = 1e8
-MOST_REFINEMENTS = 5
+REFINEMENTS = 0.0, 0.0, 0.0, 1e-7, 1e-7, 1e-5, 1e-5, 1e-3, 1e-3  # the level of each
 WIDENINGS = 1 / 32, 1 / 2  # shares of the margins
 MOST_OWED = 1e-6  # the share of its value that a point may gain from the rows that it misses
 
@@ -164,12 +164,12 @@ def _is_finite(answer: Answer) -> bool:
 
 
 def _proofs(problem: ConicProblem, x: Floats, duals: Floats, context: Context) -> Iterator[Proof]:
-    proof: Proof | None = prove(problem, x, duals)
-    for left in range(MOST_REFINEMENTS, -1, -1):
-        if proof is None:
+    proof = prove(problem, x, duals)
+    yield proof
+    for level in REFINEMENTS:
+        if context.should_stop() or (better := refined(problem, proof, level, context)) is None:
             return
-        yield proof
-        proof = refined(problem, proof, context) if left and not context.should_stop() else None
+        yield (proof := better)
 
 
 def _is_certificate(problem: ConicProblem, duals: Floats, context: Context) -> bool:

@@ -18,7 +18,7 @@ from workers.form import entry_rows
 from workers.protocol import Context
 from workers.relaxations.qp.bound import Proof, prove
 from workers.relaxations.qp.problem import ConicProblem
-from workers.relaxations.qp.subsolvers import by_piqp
+from workers.relaxations.qp.subsolvers import by_piqp, is_dense
 
 DISTANT = 100.0  # times 1 + |x|
 POINT_SHARE = 1e-4  # s, beside the size of the objective's terms
@@ -27,26 +27,33 @@ LEAST_CONE_ROOM = 1e-9
 NEGLIGIBLE = 1e-8  # of the bound
 NOISE = 1e-9  # of the largest entry
 _NOISE_ROUNDS = 30
+_ALWAYS_DENSE = 300
 _DAMPING = 1e-13
 # Without inequalities an iteration is a step of iterative refinement.
 _AS_EQUATIONS = {"max_iter": 4, "rho_init": 1e-10, "delta_init": 1e-10}
 _VANISHED = 1e-5  # a number that shrinks to this share was noise about zero
 
 
-def refined(problem: ConicProblem, proof: Proof, context: Context) -> Proof | None:
-    """One step. None if such residuals cost the bound next to nothing."""
+def refined(problem: ConicProblem, proof: Proof, level: float, context: Context) -> Proof | None:
+    """One step. None if such residuals cost the bound next to nothing.
+
+    Residuals and multipliers of inequalities below `level` of their terms are sent to zero too.
+    At a degenerate optimum they must be, and the step is too coarse to find that out.
+    """
     if _is_clean(problem, proof):
         return None
     proof = _without_noise(problem, proof)
     if _is_clean(problem, proof):
         return proof
-    x, duals, residual = proof.x, proof.duals, proof.residual
-    far_below, far_above = _far_ends(problem, x)
-    unwanted = np.where(residual > 0, far_below, far_above)
+    x = proof.x
+    terms = np.abs(problem.cost) + problem.hessian_sizes @ np.abs(x)
+    terms += problem.column_sizes @ np.abs(proof.duals)
+    if level:
+        proof = prove(problem, x, proof.duals * _binding(problem, proof.duals, level * terms))
+    duals, residual, (far_below, far_above) = proof.duals, proof.residual, _far_ends(problem, x)
+    unwanted = np.where(residual > 0, far_below, far_above) | (np.abs(residual) <= level * terms)
     exposed = far_below | far_above
     columns = np.flatnonzero(exposed)
-    terms = np.abs(problem.cost) + problem.hessian_sizes @ np.abs(x)
-    terms += problem.column_sizes @ np.abs(duals)
     share = POINT_SHARE * float(terms @ np.abs(x)) or 1.0
     moves = _moves(problem, duals, terms, exposed)
     coupling = (moves @ problem.rows)[:, columns]
@@ -87,6 +94,17 @@ def _without_noise(problem: ConicProblem, proof: Proof) -> Proof:
         duals = duals * (columns @ problem.column_sizes == 0)
         residual = problem.hessian @ x + problem.cost - problem.columns @ duals
     return proof if duals is proof.duals else prove(problem, x, duals)
+
+
+def _binding(problem: ConicProblem, duals: Floats, least: Floats) -> Bools:
+    """The equations, and the rows and cones that give some column a term above its `least`."""
+    rows, row = problem.rows, entry_rows(problem.rows)
+    felt = np.bincount(row, np.abs(rows.data * duals[row]) > least[rows.indices], problem.m) > 0
+    binding = felt | (problem.row_lower == problem.row_upper)
+    if len(problem.heads):
+        cones = np.logical_or.reduceat(felt, problem.heads)
+        binding[problem.linear :] = np.repeat(cones, problem.cone_sizes)
+    return binding
 
 
 def _denoised(after: Floats, before: Floats) -> Floats:
@@ -145,4 +163,11 @@ def _solve(
         sparse.hstack([coupling @ scaling, -sparse.eye_array(m)], "csr"),
         *(np.zeros(m), np.zeros(m), np.zeros(0, int), np.zeros(m)),
     )
+    if n <= _ALWAYS_DENSE or is_dense(system):  # PIQP's dense method loses small eigenvalues
+        scaled = coupling @ scaling
+        scaled = scaled.toarray() if scaled.nnz > 0.05 * m * n else scaled
+        try:
+            return scale * np.linalg.solve(damped.toarray() + scaled.T @ scaled, scale * right)
+        except np.linalg.LinAlgError:
+            return np.full(n, np.nan)
     return size * scale * by_piqp(system, 1e-12, context, **_AS_EQUATIONS).x[:n]

@@ -36,7 +36,7 @@ def by_piqp(problem: ConicProblem, accuracy: float, context: Context, **others: 
     equal = problem.row_lower == problem.row_upper
     ranged = ~equal & (np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper))
     solver: Any
-    if _is_dense(problem):
+    if is_dense(problem):
         solver, rows = piqp.DenseSolver(), problem.rows.toarray()
         matrices = map(np.asfortranarray, (problem.hessian.toarray(), rows[equal], rows[ranged]))
     else:
@@ -63,7 +63,7 @@ def by_piqp(problem: ConicProblem, accuracy: float, context: Context, **others: 
     return Answer(_CLAIMS.get(status, Claim.UNFINISHED), np.array(result.x), duals)
 
 
-def _is_dense(problem: ConicProblem) -> bool:
+def is_dense(problem: ConicProblem) -> bool:
     dense = problem.n**2 * (problem.n + problem.m)
     lengths = np.diff(problem.rows.indptr), np.diff(problem.hessian.indptr)
     in_columns = np.bincount(problem.rows.indices, minlength=problem.n)

@@ -96,7 +96,22 @@ class ConicExpander:
     def _offer(self, relaxed: Relaxed, context: Context) -> bool:
         if relaxed.x is None or not relaxed.is_sound:
             return False
-        return self._incumbents.offer(self._model.settled(relaxed.x), context)
+        form, x = self._form, self._model.settled(relaxed.x)
+        if self._incumbents.offer(x, context):
+            return True
+        if (
+            relaxed.value >= context.cutoff
+            or not _is_tight(relaxed)
+            or self._discrete.is_violated(x)
+        ):
+            return False
+        # A solver's tolerance is relative to the terms of a row, and ours is not.
+        from workers.searches.rays import onto_rows
+
+        box = splits.discrete_part_fixed(form, x)
+        if box is None or form.is_feasible(x := np.clip(x, *box)):
+            return box is not None and self._incumbents.offer(x, context)
+        return self._incumbents.offer(onto_rows(form, box, x, context), context)
 
     def _offer_best(self, answers: Iterable[Relaxed], context: Context) -> None:
         for relaxed in answers:
