@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from cutpool.arrays import Floats
 from distbb import deadline
 from distbb.duals.local import Expansion, LocalProblem
 from distbb.duals.newton import Guess, sides_near
+from workers.convexity.definite import Quadratic, is_convex
+from workers.loop.solo import SoloContext
 from workers.relaxations.highs import STRICT, LinearSolver, Status
+from workers.relaxations.qp.problem import ConicProblem
+from workers.relaxations.qp.subsolvers import by_piqp
 
 NEAR = 1e-7  # a side this close is taken for active at first
 RADII = 1e-5, 1e-3, 1e-1, 1e3  # of the trust region
+LARGE = 5000  # variables and rows
+QP_ACCURACY = 1e-11
 
 
 def guesses(problem: LocalProblem) -> Iterator[Guess]:
@@ -21,9 +29,37 @@ def guesses(problem: LocalProblem) -> Iterator[Guess]:
     # From zero, Newton's method finds the smallest multipliers where there is a choice.
     sides = sides_near(problem, point.values, NEAR * (1 + point.value_sizes))
     yield Guess(point.x, np.zeros(len(sides)), sides)
-    for radius in RADII:
-        if guess := _from_lp(problem, point, radius):
+    # An LP's multipliers are the sparser, and a QP's the quicker to find in a large model.
+    sources: list[Callable[..., Guess | None]] = [
+        partial(_from_lp, radius=radius) for radius in RADII
+    ]
+    sources.insert(0 if len(sides) > LARGE else 1, _from_qp)
+    for source in sources:
+        guess = source(problem, point)
+        deadline.check()
+        if guess:
             yield guess
+
+
+def _from_qp(problem: LocalProblem, point: Expansion) -> Guess | None:
+    """The best step for a convex objective, with the rows linearised: for a QP, its optimum."""
+    n, (lower, upper) = problem.n, _room(problem, point)
+    hessian = problem.hessian(point.x, np.zeros(problem.program.m))
+    half = sparse.triu(hessian).tocoo()
+    weights = half.data / (1 + (half.row == half.col))
+    if not is_convex(Quadratic(half.row, half.col, weights)):
+        return None
+    box, sides = (lower[:n], upper[:n]), (lower[n:], upper[n:])
+    cones, margin = np.zeros(0, int), np.zeros(problem.program.m)
+    step = ConicProblem(hessian, point.gradient, 0.0, *box, point.jacobian, *sides, cones, margin)
+    answer = by_piqp(step, QP_ACCURACY, SoloContext(time_limit=deadline.left()))
+    d, y = answer.x, answer.duals
+    if not np.isfinite(np.append(d, y)).all():
+        return None
+    multipliers = np.append(point.gradient + hessian @ d - y @ point.jacobian, y)
+    # Of a side's slack and its multiplier, an interior-point method drives one to zero.
+    values = point.values + np.append(d, point.jacobian @ d)
+    return Guess(point.x + d, multipliers, sides_near(problem, values, np.abs(multipliers)))
 
 
 def _from_lp(problem: LocalProblem, point: Expansion, radius: float) -> Guess | None:
