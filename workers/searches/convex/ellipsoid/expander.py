@@ -61,7 +61,7 @@ class EllipsoidExpander:
             return Expansion(-math.inf, unresolved="the objective is too nearly singular")
         path, closed = make_path(terms, node.lower, node.upper), math.inf
         visits = burst_work(self._work, context) / VISIT_WORK
-        most = int(min(visits, burst_nodes(context)))
+        most = math.ceil(min(visits, burst_nodes(context)))
         while walk(terms, path, self._lattice.threshold(context.cutoff), most):
             x = self._condensed.restore(node.basis @ path.y)
             self._incumbents.offer(x, context)
@@ -69,6 +69,7 @@ class EllipsoidExpander:
         self._work += VISIT_WORK * path.counts[VISITS]
         children, bounds = self._open_parts(node, path)
         closed, nodes = min(closed, raised(path.closed[0])), max(1, int(path.counts[VISITS]))
+        context.statistics["nodes.enumerated"] += nodes
         return Expansion(min([*bounds, closed]), children, (), bounds, closed, None, nodes)
 
     def _open_parts(self, node: LatticeNode, path: Path) -> tuple[list[LatticeNode], list[float]]:
