@@ -188,6 +188,45 @@ def convex_miqp(rng):
     )
 
 
+def portfolio(rng):
+    """Two of three assets at most, each with a least holding."""
+    reals, switches = ["x0", "x1", "x2"], ["z0", "z1", "z2"]
+    rows = [(-INF, dict.fromkeys(switches, 1), 2), (4, dict.fromkeys(reals, 1), 4)]
+    for x, z in zip(reals, switches, strict=True):
+        rows += [(-INF, {x: 1, z: -int(rng.integers(2, 5))}, 0), (0, {x: 1, z: -1}, INF)]
+    bounds = dict.fromkeys(reals, (0, 4)) | dict.fromkeys(switches, (0, 1))
+    objective = _sum_of_squares(reals, rng, 6)
+    return _by_faces({"objective": objective, "rows": rows, "bounds": bounds, "integer": switches})
+
+
+def _values_on(grid, polynomial):
+    columns = ([int(name[1:]) for name in term.split()] for term in polynomial)
+    return sum(
+        w * grid[:, c].prod(axis=1) for w, c in zip(polynomial.values(), columns, strict=True)
+    )
+
+
+def closest_vector(rng):
+    names, grid = ["k0", "k1", "k2"], np.indices((13, 13, 13)).reshape(3, -1).T - 6
+    objective = _sum_of_squares(names, rng, 4)
+    for name in names:  # now a point beyond 6 costs more than the origin does
+        objective[f"{name} {name}"] = objective.get(f"{name} {name}", 0) + 2
+    values = _values_on(grid, objective)
+    case = Case(objective, [], dict.fromkeys(names, (-9, 9)), names)
+    return _loosened(_with_optimum(case, grid[values.argmin()]), rng)
+
+
+def round_lots(rng):
+    """The best whole point of an ellipsoid."""
+    names, grid = ["k0", "k1", "k2"], np.indices((6, 6, 6)).reshape(3, -1).T
+    risk, gains = _sum_of_squares(names, rng, 4), rng.integers(1, 9, 3)
+    values = _values_on(grid, risk)
+    limit = int(np.sort(values)[40])
+    objective, rows = dict(zip(names, (-gains).tolist(), strict=True)), [(-INF, risk, limit)]
+    case = Case(objective, rows, dict.fromkeys(names, (0, 5)), names)
+    return _with_optimum(case, grid[np.where(values <= limit, grid @ gains, -1).argmax()])
+
+
 def box(rng):
     names = [f"x{j}" for j in range(4)]
     objective = _pairs(names, lambda: int(rng.integers(-9, 10)))
@@ -280,3 +319,4 @@ def cubic(rng):
 
 KINDS = (mixed, epigraph, milp, lp, ray, qp, convex_qp, convex_miqp, box, dense, ball, hyperbola)
 KINDS += (standard_qp, clique, knapsack, exclusive, qubo, cubic, complementarity)
+KINDS += (portfolio, closest_vector, round_lots)

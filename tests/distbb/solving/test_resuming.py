@@ -9,7 +9,7 @@ import pytest
 
 import distbb
 from distbb.problems.generators import generate
-from tests import zero_one
+from tests import convex_miqps, zero_one
 from tests.standard_qps import least_on_simplex, random_matrix
 
 FORMAT_1 = Path(__file__).with_name("format-1")
@@ -37,6 +37,9 @@ def simplex():
 
 
 CASES = {
+    "active set": (convex_miqps.hard_rounding, {}),
+    "on/off": (convex_miqps.hard_subset, {}),
+    "ellipsoid": (lambda: convex_miqps.integer_least_squares(0, n=6), {}),
     "lp": (lambda: binary("qubo", n=16, density=1, seed=1), {"method": "lp", "cuts": "none"}),
     "sdp": (lambda: binary("maxcut", n=15, density=1), {"method": "sdp", "cuts": "none"}),
     "polynomial": (lambda: binary("polynomial", n=12, terms=40), {}),

@@ -8,26 +8,34 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 import pytest
 
 import distbb
+from distbb.presolve import presolve
+from distbb.solving.loading import load
 from scheduler import RunSettings, run
 from scheduler.checkpoints.files import load_checkpoint
+from tests import convex_miqps
 from tests.distbb.solving.test_resuming import first_model
 from tests.scheduler.cluster.harness import ROOT, LocalCluster, is_running, signal_tree, wait_until
 from tests.scheduler.searches import EXACT, Haystack, Watched
+from workers.bursts import pacing
 from workers.protocol import Expansion, Solution
+from workers.searches.convex.search import ConvexSearch
+from workers.tolerances import Gap
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Ray clusters need Linux")
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster() as cluster, pytest.MonkeyPatch.context() as patch:
+    with LocalCluster() as cluster, pytest.MonkeyPatch.context() as monkeypatch:
         for name, value in cluster.credentials.items():
-            patch.setenv(name, value)
+            monkeypatch.setenv(name, value)
         cluster.add_node(cores=2)
         yield cluster
 
@@ -237,3 +245,40 @@ def test_a_cluster_that_does_not_answer_leaves_the_solve_in_this_process(tmp_pat
             wait_until(lambda: f"could not reach Ray at {address}" in caplog.text)
             search.release()
             search.assert_solved(solve.result())
+
+
+class WatchedConvex(ConvexSearch):
+    """Until it is released, it takes a node at a time, slowly, and gives some of them back."""
+
+    def __init__(self, form, watch):
+        super().__init__(form)
+        self.watch = watch
+
+    def __reduce__(self):
+        return type(self), (self.form, self.watch)
+
+    def expand(self, node, context):
+        Path(self.watch.folder, f"{os.getpid()}.trail").touch()
+        if Path(self.watch.folder, "released").exists():
+            return super().expand(node, context)
+        time.sleep(0.05)
+        if node.depth > 3:
+            return Expansion(node.bound, [node])
+        with patch.multiple(pacing, SHORTEST=1.0, SHARE=0.0):
+            return super().expand(node, context)
+
+
+@pytest.mark.parametrize("make", [convex_miqps.hard_rounding, convex_miqps.hard_subset])
+def test_the_convex_search_outlives_a_worker_and_resumes(cluster, tmp_path, make):
+    (model, optimum), watch, place = make(), Watched(tmp_path), str(tmp_path / "saved")
+    presolved = presolve(load(model, distbb.Options()))
+    search, known = WatchedConvex(presolved.form, watch), []
+    with solving(search, settings(cluster, workers=2, checkpoint=place)) as solve:
+        new_worker(watch, known).kill()
+        new_worker(watch, known)
+        new_worker(watch, known)
+    assert solve.result().status == "interrupted" and solve.result().statistics["workers.lost"]
+    watch.release()
+    outcome = run(search, RunSettings(Gap(1e-6, 1e-8)), resumed=load_checkpoint(place))
+    assert outcome.status == "optimal"
+    assert presolved.unit * presolved.verify(outcome.best.x) == pytest.approx(optimum, rel=1e-5)
