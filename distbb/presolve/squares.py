@@ -19,6 +19,7 @@ from distbb.presolve.intervals import finite_size, scaled_range
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import drop_unused_pairs
 from workers.convexity import Side, balanced_spectrum, mostly_convex, quadratic_sides
+from workers.convexity.diagonal import Diagonals
 from workers.form import StandardForm, row_sums
 from workers.loop.threads import one_blas_thread
 
@@ -110,35 +111,12 @@ def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats] | None:
         return None
     diagonal = np.zeros(len(matrix))
     if spectrum[0] > 1e-3:
-        diagonal = _largest_diagonal(balanced, spectrum[0]) / scale**2
+        diagonals = Diagonals(matrix, np.ones(len(matrix), bool))
+        diagonal = diagonals.largest() if len(matrix) <= LARGEST_FOR_NEWTON else diagonals.uniform()
     signs, images = balanced_spectrum(matrix - np.diag(diagonal))
     # A weight above 1 would magnify the LP's tolerance on its square.
     size = np.minimum(2.0 ** np.round(np.log2(np.abs(images).max(axis=1))), 1.0)
     return diagonal, images / size[:, None], signs * size**2
-
-
-def _largest_diagonal(matrix: Floats, least: float) -> Floats:
-    """Nearly maximise sum d subject to matrix - diag(d) > 0, by Newton steps on a barrier."""
-    d = np.full(len(matrix), 0.5 * least)
-    if len(matrix) > LARGEST_FOR_NEWTON:
-        return 1.9 * d
-    for weight in np.repeat([0.3, 0.1, 0.03, 0.01], 3):
-        inverse = np.linalg.inv(matrix - np.diag(d))
-        gradient = 1 / weight - inverse.diagonal() + 1 / d
-        step = np.linalg.solve(inverse**2 + np.diag(d**-2), gradient)
-        length = 1.0
-        while (d + length * step <= 0).any() or not _is_definite(matrix, d + length * step):
-            length /= 2
-        d += 0.8 * length * step
-    return d
-
-
-def _is_definite(matrix: Floats, shift: Floats) -> bool:
-    try:
-        np.linalg.cholesky(matrix - np.diag(shift))
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def _rewrite(form: StandardForm, blocks: list[_Block]) -> Reduced:

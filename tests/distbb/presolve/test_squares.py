@@ -57,7 +57,7 @@ def test_best_subset_regression_agrees_with_enumeration(maximize):
         model.add(row)
     loss = x @ (data.T @ data) @ x - 2 * (target @ data) @ x + target @ target
     model.maximize(-loss) if maximize else model.minimize(loss)
-    result = distbb.solve(model, workers=1)
+    result = distbb.solve(model, workers=1, method="lp")
     assert result.status == "optimal"
     assert abs(result.objective) == pytest.approx(least, rel=2e-4)
     assert abs(result.bound) <= least * (1 + 1e-9)
