@@ -109,7 +109,7 @@ def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats] | None:
     spectrum = np.linalg.eigvalsh(balanced)
     if spectrum[0] < -ROUNDED_DATA * spectrum[-1]:
         return None
-    diagonal = np.zeros(len(matrix))
+    diagonal: Floats = np.zeros(len(matrix))
     if spectrum[0] > 1e-3:
         diagonals = Diagonals(matrix, np.ones(len(matrix), bool))
         diagonal = diagonals.largest() if len(matrix) <= LARGEST_FOR_NEWTON else diagonals.uniform()

@@ -4,6 +4,7 @@ import math
 import pickle
 import time
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from distbb.program.checking import check_point
 from distbb.solving.planning import Plan
 from tests.miqcp import INF, build
 from tests.rewriting.models import Case
+from workers.plugins import RelaxedPoint
 from workers.protocol import Expansion, Solution
 from workers.separators.convex.gradient import Gradients
 
@@ -309,6 +311,19 @@ def test_a_cone_stays_one_when_presolve_has_moved_its_apex():
     assert len(Gradients(presolve(program).form)._cones) == 4
     result = distbb.solve(program, workers=1, node_limit=200, deterministic=True)
     assert result.status == "optimal" and result.objective == pytest.approx(1.4 * 2**0.5, rel=2e-4)
+
+
+@pytest.mark.parametrize("far", np.geomspace(1e2, 1e10, 17))
+def test_a_tangent_far_along_a_cone_holds_further_on(far):
+    """The tangent to x y = 1 at x = far has a coefficient of x that rounding can cancel."""
+    program = build({"x": 1}, [(1, {"x y": 1}, INF)], {"x": PLUS, "y": PLUS})
+    form = presolve(program, reduce=False).form
+    point = RelaxedPoint(form, form.lower, form.upper, form.lift(np.array([far, 0.0])), 0)
+    cuts = Gradients(form).supporting(point.x, point)
+    assert len(cuts) == 1
+    for x in (Fraction(10) ** k for k in range(-20, 21)):
+        terms = zip(cuts.second, cuts.coefficient, strict=True)
+        assert sum(Fraction(a) * (1, x, 1 / x)[j] for j, a in terms) <= Fraction(cuts.rhs[0])
 
 
 def test_a_point_that_passed_a_looser_check_is_mended(monkeypatch):

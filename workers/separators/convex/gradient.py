@@ -32,6 +32,8 @@ ACTIVE = 10 * FEASIBILITY  # a row this close to its side gets a supporting cut
 _CONE_ERROR = 4 * EPSILON
 _SIDE_ERROR = 64 * EPSILON
 _AXIS_NOISE = 1e-14  # of the axis's largest entry, once balanced
+# A shorter u leaves slack that grows with the point, as a cancelled coefficient's error does.
+_SHORTENED = 1e-12
 
 
 class Gradients(Separator):
@@ -125,7 +127,7 @@ class Gradients(Separator):
             sign, scope = _sign_over_box(axis, places, point.lower, point.upper), Scope.LOCAL
         if not sign:
             return None
-        normal = image @ rows / length - sign * axis
+        normal = (1 - _SHORTENED) * image @ rows / length - sign * axis
         limit = slack - normal[0] + 1e-11 * abs(normal) @ (1 + abs(y[places]))
         terms = 0 * places[1:], places[1:], normal[1:]
         return Cuts.build([0, len(places) - 1], *terms, [limit], Family.GRADIENT, scope)
