@@ -18,26 +18,27 @@ from pathlib import Path
 from benchmarks.compare.instances import PUBLIC, generated
 
 REPEATS = 5
-# Prints the seconds that its loop took, after the first solve has imported what it needs.
+# Prints the seconds spent building and solving, after a first solve has imported what it needs.
 CONVEX_LOOP = """
 import sys, time
 import numpy as np
 import distbb
 
-def solve(seed):
+def build(seed):
     rng = np.random.default_rng(seed)
     n = int(rng.integers(5, 21))
     root = rng.normal(size=(n + 2, n))
     rows = {"A_ub": rng.normal(size=(3, n)), "b_ub": 2, "A_eq": np.ones((1, n)), "b_eq": 1}
-    model = distbb.Model.from_arrays(root.T @ root, rng.normal(size=n), lb=0, ub=1, **rows)
-    assert distbb.solve(model).status == "optimal"
-    return model
+    return distbb.Model.from_arrays(root.T @ root, rng.normal(size=n), lb=0, ub=1, **rows)
 
-solve(0).write(sys.argv[2])
+first = build(0)
+assert distbb.solve(first).status == "optimal"
+first.write(sys.argv[2])
 began = time.monotonic()
-for seed in range(int(sys.argv[1])):
-    solve(seed)
-print(time.monotonic() - began)
+models = [build(seed) for seed in range(int(sys.argv[1]))]
+built = time.monotonic()
+assert all(distbb.solve(model).status == "optimal" for model in models)
+print(built - began, time.monotonic() - built)
 """
 
 
@@ -85,9 +86,10 @@ def convex_figures(folder: Path, environment: dict[str, str]) -> None:
     ):
         seconds = statistics.median_low(timed(words, environment)[0] for _ in range(REPEATS))
         print(f"| {label} | {seconds:.2f} | |", flush=True)
-    loops = (timed(["-c", CONVEX_LOOP, "200", file], environment)[1] for _ in range(REPEATS))
-    seconds = statistics.median_low(map(float, loops))
-    print(f"| 200 of 5 to 20 variables, built and solved in a running process | {seconds:.2f} | |")
+    loops = [timed(["-c", CONVEX_LOOP, "200", file], environment)[1] for _ in range(REPEATS)]
+    for column, label in enumerate(("Building 200 of 5 to 20 variables", "Solving them")):
+        seconds = statistics.median_low(float(loop.split()[column]) for loop in loops)
+        print(f"| {label}, in a running process | {seconds:.2f} | |")
 
 
 if __name__ == "__main__":
