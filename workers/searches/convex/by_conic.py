@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutpool.arrays import Floats
+from workers.branching.splits import Box
 from workers.convexity import ConvexModel
 from workers.plugins import Incumbents
 from workers.protocol import Context, Expansion, Solution
 from workers.relaxations.qp.relaxation import ConvexRelaxation, Relaxed
 from workers.searches.convex.conic import deficits, splits
 from workers.searches.convex.conic.discrete import Discrete
-from workers.searches.convex.conic.splits import Box
 from workers.searches.convex.node import ConvexNode
 
 if TYPE_CHECKING:
@@ -105,13 +105,15 @@ class ConicExpander:
             or self._discrete.is_violated(x)
         ):
             return False
+        if (box := splits.discrete_part_fixed(form, x)) is None:
+            return False
+        x = np.clip(x, *box)
         # A solver's tolerance is relative to the terms of a row, and ours is not.
-        from workers.searches.rays import onto_rows
+        if not form.is_feasible(x):
+            from workers.searches.rays import onto_rows
 
-        box = splits.discrete_part_fixed(form, x)
-        if box is None or form.is_feasible(x := np.clip(x, *box)):
-            return box is not None and self._incumbents.offer(x, context)
-        return self._incumbents.offer(onto_rows(form, box, x, context), context)
+            x = onto_rows(form, box, x, context)
+        return self._incumbents.offer(x, context)
 
     def _offer_best(self, answers: Iterable[Relaxed], context: Context) -> None:
         for relaxed in answers:
