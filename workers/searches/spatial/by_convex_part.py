@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Floats
+from workers.branching.splits import split
 from workers.convexity import MostlyConvex, recognise
 from workers.form import StandardForm, excess
 from workers.plugins import RelaxedPoint
@@ -107,17 +108,11 @@ class ConvexPartExpander:
         j = int(scores.argmax())
         if not scores[j] > 0:
             return None
-        edge = EDGE * (upper[j] - lower[j])
         if form.integer[j]:
-            below = min(math.floor(x[j]), upper[j] - 1)
-            ends = below, below + 1
-        elif self._state.at_a_bound[j]:
-            ends = lower[j], upper[j]
-        else:
-            ends = (min(max(x[j], lower[j] + edge), upper[j] - edge),) * 2
-        capped, raised = upper.copy(), lower.copy()
-        capped[j], raised[j] = ends
-        return [(lower, capped), (raised, upper)]
+            return split(box, j, x[j], integer=True, at_a_bound=False)
+        edge = EDGE * (upper[j] - lower[j])
+        point = min(max(x[j], lower[j] + edge), upper[j] - edge)
+        return split(box, j, point, integer=False, at_a_bound=self._state.at_a_bound[j])
 
     def _errors(self, box: Box, relaxed: Floats) -> Floats:
         """For each variable, what its products hide of the objective and of the rows."""

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from cutpool.arrays import Floats
+from workers.branching.splits import Box
 from workers.convexity import ConvexModel
 from workers.convexity.definite import Quadratic, deficit_of
 from workers.convexity.model import objective_products, products_of
 from workers.relaxations.qp.relaxation import Relaxed
-from workers.searches.convex.conic.splits import Box
 
 SPENT = 0.9  # of a variable's slope
 AT_END = 1e-6  # of its width

@@ -12,11 +12,11 @@ import numpy as np
 
 from cutpool.arrays import Floats, Ints
 from workers.branching.pseudocosts import Pseudocosts
+from workers.branching.splits import Box, split
 from workers.form import StandardForm
 from workers.protocol import Context
 from workers.relaxations.qp.relaxation import ConvexRelaxation, Relaxed
 from workers.searches.convex.conic import splits
-from workers.searches.convex.conic.splits import Box
 from workers.searches.convex.node import ConvexNode
 from workers.searches.lattice import Lattice
 from workers.tolerances import FEASIBILITY, INTEGRALITY
@@ -100,7 +100,9 @@ class Discrete:
             moves = float(np.floor(x[j]) - x[j]), float(np.ceil(x[j]) - x[j])
             return [
                 replace(child, lower=lower, upper=upper, origin=(j, move, relaxed.bound))
-                for (lower, upper), move in zip(splits.on_integer(box, j, x[j]), moves, strict=True)
+                for (lower, upper), move in zip(
+                    split(box, j, x[j], integer=True, at_a_bound=False), moves, strict=True
+                )
             ]
         if group is not None and (violation > FEASIBILITY or not len(candidates)):
             parts = splits.on_sos(box, group, x)

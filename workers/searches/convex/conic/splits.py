@@ -5,20 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from cutpool.arrays import Bools, Floats, Ints
+from workers.branching.splits import Box, split
 from workers.form import Sos, StandardForm, sos_violation
-
-Box = tuple[Floats, Floats]
-
-
-def _at_value(box: Box, variable: int, below: float, above: float) -> list[Box]:
-    lower, upper = box[0].copy(), box[1].copy()
-    upper[variable], lower[variable] = below, above
-    return [(box[0], upper), (lower, box[1])]
-
-
-def on_integer(box: Box, variable: int, value: float) -> list[Box]:
-    below = min(max(np.floor(value), box[0][variable]), box[1][variable] - 1)
-    return _at_value(box, variable, below, below + 1)
 
 
 def around(box: Box, variable: int, value: float) -> list[Box]:
@@ -37,7 +25,7 @@ def on_secant(box: Box, variable: int, value: float, is_integer: bool) -> list[B
     value = float(np.clip(value, box[0][variable], box[1][variable]))
     if is_integer:
         return around(box, variable, round(value))
-    return _at_value(box, variable, value, value)
+    return split(box, variable, value, integer=False, at_a_bound=False)
 
 
 def worst_sos(form: StandardForm, x: Floats) -> tuple[float, Sos | None]:
