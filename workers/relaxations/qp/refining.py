@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from cutpool.arrays import Bools, Floats, Ints
+from workers.convexity.definite import ALWAYS_DENSE, DENSE_FROM
 from workers.form import entry_rows
 from workers.protocol import Context
 from workers.relaxations.qp.bound import Proof, prove
@@ -27,7 +28,6 @@ LEAST_CONE_ROOM = 1e-9
 NEGLIGIBLE = 1e-8  # of the bound
 NOISE = 1e-9  # of the largest entry
 _NOISE_ROUNDS = 30
-_ALWAYS_DENSE = 300
 _DAMPING = 1e-13
 # Without inequalities an iteration is a step of iterative refinement.
 _AS_EQUATIONS = {"max_iter": 4, "rho_init": 1e-10, "delta_init": 1e-10}
@@ -148,7 +148,7 @@ def _moves(problem: ConicProblem, duals: Floats, terms: Floats, exposed: Bools) 
 def _solve(
     own: sparse.csr_array, coupling: sparse.csr_array, right: Floats, context: Context
 ) -> Floats:
-    """(own + coupling'coupling) p = right, as a QP in p and coupling p, which stays sparse."""
+    """(own + coupling'coupling) p = right; if large, as a sparse QP in p and coupling p."""
     coupling = coupling[np.flatnonzero(np.diff(coupling.indptr))]
     (m, n), diagonal = coupling.shape, own.diagonal() + coupling.power(2).sum(axis=0)
     scale = (diagonal > 0) / np.sqrt(np.maximum(diagonal, 1e-300))
@@ -156,18 +156,19 @@ def _solve(
     if not 0 < size < np.inf:
         return np.full(n, np.nan)
     damped = scaling @ own @ scaling + _DAMPING * sparse.eye_array(n)
-    system = ConicProblem(
-        sparse.csr_array(sparse.block_diag([damped, sparse.eye_array(m)])),
-        *(np.append(-scale * right / size, np.zeros(m)), 0.0),
-        *(np.full(n + m, -np.inf), np.full(n + m, np.inf)),
-        sparse.hstack([coupling @ scaling, -sparse.eye_array(m)], "csr"),
-        *(np.zeros(m), np.zeros(m), np.zeros(0, int), np.zeros(m)),
-    )
-    if n <= _ALWAYS_DENSE or is_dense(system):  # PIQP's dense method loses small eigenvalues
-        scaled = coupling @ scaling
-        scaled = scaled.toarray() if scaled.nnz > 0.05 * m * n else scaled
-        try:
-            return scale * np.linalg.solve(damped.toarray() + scaled.T @ scaled, scale * right)
-        except np.linalg.LinAlgError:
-            return np.full(n, np.nan)
-    return size * scale * by_piqp(system, 1e-12, context, **_AS_EQUATIONS).x[:n]
+    scaled = coupling @ scaling
+    if n > ALWAYS_DENSE:
+        system = ConicProblem(
+            sparse.csr_array(sparse.block_diag([damped, sparse.eye_array(m)])),
+            *(np.append(-scale * right / size, np.zeros(m)), 0.0),
+            *(np.full(n + m, -np.inf), np.full(n + m, np.inf)),
+            sparse.hstack([scaled, -sparse.eye_array(m)], "csr"),
+            *(np.zeros(m), np.zeros(m), np.zeros(0, int), np.zeros(m)),
+        )
+        if not is_dense(system):  # PIQP's dense method loses small eigenvalues
+            return size * scale * by_piqp(system, 1e-12, context, **_AS_EQUATIONS).x[:n]
+    scaled = scaled.toarray() if scaled.nnz > DENSE_FROM * m * n else scaled
+    try:
+        return scale * np.linalg.solve(damped.toarray() + scaled.T @ scaled, scale * right)
+    except np.linalg.LinAlgError:
+        return np.full(n, np.nan)
