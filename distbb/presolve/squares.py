@@ -19,7 +19,7 @@ from distbb.presolve.intervals import finite_size, scaled_range
 from distbb.presolve.steps import Reduced
 from distbb.presolve.substitution import drop_unused_pairs
 from workers.convexity import Side, balanced_spectrum, mostly_convex, quadratic_sides
-from workers.convexity.diagonal import Diagonals
+from workers.convexity.diagonal import UNIFORM, Diagonals
 from workers.form import StandardForm, row_sums
 from workers.loop.threads import one_blas_thread
 
@@ -111,8 +111,10 @@ def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats] | None:
         return None
     diagonal: Floats = np.zeros(len(matrix))
     if spectrum[0] > 1e-3:
-        diagonals = Diagonals(matrix, np.ones(len(matrix), bool))
-        diagonal = diagonals.largest() if len(matrix) <= LARGEST_FOR_NEWTON else diagonals.uniform()
+        if len(matrix) <= LARGEST_FOR_NEWTON:
+            diagonal = Diagonals(matrix, np.ones(len(matrix), bool)).largest()
+        else:
+            diagonal = UNIFORM * spectrum[0] * matrix.diagonal()
     signs, images = balanced_spectrum(matrix - np.diag(diagonal))
     # A weight above 1 would magnify the LP's tolerance on its square.
     size = np.minimum(2.0 ** np.round(np.log2(np.abs(images).max(axis=1))), 1.0)

@@ -14,6 +14,7 @@ from cutpool.arrays import Bools, Floats
 
 SINGULAR = 1e-7  # a least eigenvalue below this, with a unit diagonal, leaves nothing to take
 DOMINANT = 0.3  # the share of the diagonal from which integers gain by its being kept apart
+UNIFORM = 0.98  # of the least eigenvalue, that every entry can give up alike
 BARRIERS = (0.3, 0.05, 0.01)  # weights of the barrier, beside the mean weight of the diagonal
 MOST_STEPS = 12  # for each of them
 
@@ -46,7 +47,7 @@ class Diagonals:
         """The same share of each entry of a block."""
         d = self._fixed.copy()
         for own, scale, _, least in self._blocks:
-            d[own] = 0.98 * least * scale
+            d[own] = UNIFORM * least * scale
         return d
 
     def largest(self, weights: Floats | None = None, stop: Callable[[], bool] = bool) -> Floats:
