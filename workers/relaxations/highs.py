@@ -48,9 +48,9 @@ class LinearSolver:
     """Keyword arguments are options of HiGHS."""
 
     def __init__(self, **options: Any) -> None:
-        import highspy
+        from workers.relaxations.serial_highs import serial_highs
 
-        self.highs: Any = highspy.Highs()
+        self.highs = serial_highs()
         self.configure(output_flag=False, small_matrix_value=SMALLEST_ENTRY)
         self.configure(large_matrix_value=1e30, **options)
         self._loaded = self._integer = False

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum
-from typing import Any
 
 import highspy
 import numpy as np
@@ -19,6 +18,7 @@ from workers.relaxations.lagrangian import (
     cleaner_duals,
     has_factors,
 )
+from workers.relaxations.serial_highs import serial_highs
 from workers.tolerances import FEASIBILITY, SENSITIVITY
 
 _Status = highspy.HighsModelStatus
@@ -53,7 +53,7 @@ class Simplex:
     """min cost'z subject to row_lower <= rows z <= rows.rhs and lower <= z <= upper."""
 
     def __init__(self) -> None:
-        self._highs: Any = highspy.Highs()  # its type stubs lack methods that it has
+        self._highs = serial_highs()
         self._set: dict[str, object] = {}
         for name, value in _OPTIONS.items():
             self._option(name, value)

@@ -101,11 +101,13 @@ class _UnitLp:
     def __init__(self, cost: Floats) -> None:
         import highspy
 
+        from workers.relaxations.serial_highs import serial_highs
+
         self.cost, self.values = cost, np.ones(len(cost))
         self.rows, self._equation = sparse.csr_array((0, len(cost))), np.zeros(0, bool)
         self._misses = np.zeros((0, 2))
         self._scale = float(np.abs(cost[1:]).max(initial=0.0)) or 1.0
-        self._highs = highs = highspy.Highs()
+        self._highs = highs = serial_highs()
         self._status = highspy.HighsModelStatus
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("solver", "ipm")  # these LPs are highly degenerate
@@ -144,7 +146,7 @@ class _UnitLp:
         if highs.getModelStatus() == self._status.kInfeasible:
             highs.setOptionValue("presolve", "off")  # a ray comes from the simplex method alone
             highs.run()
-            ray = np.array(highs.getDualRay()[-1])  # type: ignore[attr-defined]
+            ray = np.array(highs.getDualRay()[-1])
             margins = self._misses.sum(axis=1)
             if max(self._bound(0 * self.cost, sign * ray, margins) for sign in (1, -1)) > 0:
                 return math.inf
