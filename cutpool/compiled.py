@@ -13,6 +13,8 @@ with COMPILING.running():
     from numba.core import event
     from numba.cpython.unsafe import numbers as intrinsics
 
+    from cutpool.kernel_cache import share_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba compiles a kernel anew for each literal that it is passed; index(0) is a plain integer.
@@ -48,12 +50,10 @@ event.register("numba:compile", _Listener())
 
 def _compile(function: Function, fastmath: bool) -> Function:
     options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(Function, numba.njit(**options)(function))
-    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
-        CACHE_FOLDERS.add(compiled.stats.cache_path)
+    compiled = numba.njit(**options)(function)
+    # Under NUMBA_DISABLE_JIT it is the function itself.
+    if compiled is not function and (folder := share_cache(compiled)):
+        CACHE_FOLDERS.add(folder)
     return cast(Function, compiled)
 
 

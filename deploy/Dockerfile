@@ -21,7 +21,8 @@ ENV RAY_AUTH_MODE=token \
     RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
 USER 1000
 WORKDIR /home/ray
-# This file keeps a head from querying cloud metadata. The kernels go to this user's cache.
+# This file keeps a head from querying cloud metadata. The kernels go to this user's cache, which
+# stays writable: on another kind of processor, one worker of each container adds its own there.
 RUN echo '{}' > ray_bootstrap_config.yaml \
     && distbb compile
 
