@@ -26,7 +26,7 @@ from distbb.solving.concluding import conclude, users_progress, with_point
 from distbb.solving.describing import describe, ranges_of, structure_of
 from distbb.solving.jobs import Job, is_search, own_search_job, search_gap
 from distbb.solving.loading import is_path, load
-from distbb.solving.planning import COMPONENTS, is_enumerated, plan, takes_convex_search
+from distbb.solving.planning import COMPONENTS, caveats, is_enumerated, plan, takes_convex_search
 from distbb.solving.progress import Log
 from distbb.solving.vertices import VertexResult
 from distbb.text import count, number
@@ -193,6 +193,8 @@ class Pipeline:
         with self._phase("plan"):
             chosen = plan(presolved, self.options, known, resumed)
         self._log.say(f"Method {chosen.method}: {chosen.reason}")
+        for line in caveats(chosen, self.options):
+            self._log.say(line)
         return Job(chosen.search, chosen.method, program, presolved)
 
     def _use_start(self, point: Any, presolved: Presolved) -> Solution | None:

@@ -38,6 +38,7 @@ class Plan:
     search: Search[Any]
     method: str
     reason: str
+    whole: str = ""  # what goes to HiGHS as one node, if anything does
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +158,7 @@ def _support_milp(request: Request) -> Plan | None:
         return None
     variant = Variant.chosen(best.qp, options.method, options.cuts, cliques is not None)
     reason = f"{problem}; {variant.description}"
-    return Plan(SupportMilpSearch(best, variant), options.method, reason)
+    return Plan(SupportMilpSearch(best, variant), options.method, reason, "this MILP")
 
 
 def _linear(request: Request) -> Plan | None:
@@ -167,7 +168,7 @@ def _linear(request: Request) -> Plan | None:
     from workers.searches.milp import MilpSearch
 
     search = MilpSearch(form, request.verify)
-    return Plan(search, "milp", "the model is linear, so HiGHS takes it whole")
+    return Plan(search, "milp", "the model is linear, so HiGHS takes it whole", "a linear model")
 
 
 def _knapsack(request: Request) -> Plan | None:
@@ -197,7 +198,11 @@ def _components(request: Request) -> Plan | None:
     searches = [found.search for found in plans if found]
     gap, verify = search_gap(request.options, request.presolved), request.presolved.verify
     reason = f"{len(blocks)} independent blocks, the largest of {blocks[-1].form.n:,} variables"
-    return Plan(ComponentSearch(request.form, blocks, searches, gap, verify), COMPONENTS, reason)
+    has_milp = any(
+        p and p.whole and b.form.integer.any() for p, b in zip(plans, blocks, strict=True)
+    )
+    search = ComponentSearch(request.form, blocks, searches, gap, verify)
+    return Plan(search, COMPONENTS, reason, "a linear block" if has_milp else "")
 
 
 def _spatial(request: Request) -> Plan:
