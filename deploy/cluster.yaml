@@ -1,6 +1,8 @@
 # An autoscaling cluster of spot machines on AWS. Set the image and the region, and then:
 #   ray up deploy/cluster.yaml
 #   ray dashboard deploy/cluster.yaml      # forwards the job server, for deploy/submit.sh
+# While it has open nodes to spare, a solve asks for more machines, up to max_workers.
+# With --workers N it asks for N workers at once, and no more.
 cluster_name: distbb
 max_workers: 16
 idle_timeout_minutes: 5

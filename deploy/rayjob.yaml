@@ -5,9 +5,10 @@ kind: RayJob
 metadata:
   name: distbb
 spec:
-  # Workers beyond the cluster's cores are what makes the autoscaler add pods.
+  # While it has open nodes to spare, the solve asks the autoscaler for pods, up to maxReplicas.
+  # --workers N would ask for N workers at once, and no more.
   entrypoint: >-
-    solve-or-resume.sh /data/model.lp /data/model.checkpoint --address auto --workers 128
+    solve-or-resume.sh /data/model.lp /data/model.checkpoint --address auto
     --memory-limit 12GB --solution /data/model.sol --report /data/model.html
   backoffLimit: 3 # if the head is lost, a new cluster resumes from the checkpoint
   shutdownAfterJobFinishes: true
