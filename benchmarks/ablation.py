@@ -82,7 +82,7 @@ def _parts() -> Iterator[tuple[str, str, AbstractContextManager[Any]]]:
     """A name, the statistic that shows that it was used, and a context without it."""
     for family in list(AUTO):
         yield family, f"cuts.found.{family}", mock.patch.dict(AUTO, {family: lambda *_: False})
-    unpooled = {"from_pool": lambda *_: NO_CUTS, "publish": lambda *_: None}
+    unpooled = dict.fromkeys(["from_pool", "publish", "keep"], lambda *_: NO_CUTS)
     yield "the pool", "pool.reused", mock.patch.multiple(Separation, **unpooled)
 
 

@@ -17,6 +17,8 @@ SCHEMA = pa.schema(
         ("scope", pa.int8()),
     ]
 )
+# Of the named cuts. `cutpool.records` checks each record as it reads it.
+NAMED_SCHEMA = pa.schema([("key", pa.uint64()), ("record", pa.binary())])
 
 
 def to_batch(cuts: Cuts, keys: Ints) -> pa.RecordBatch:

@@ -59,16 +59,16 @@ class CutPool:
         return len(self._known)
 
     def publish(self, cuts: Cuts) -> int:
-        """Keep those of the cuts that hold beyond their subtree, and count the new ones."""
-        shared = cuts.scope != Scope.LOCAL
-        if not shared.all():
-            cuts = cuts.take(shared)
-        added = self._insert(cuts, keys_of(cuts), foreign=False) if len(cuts) else None
-        if added is None:
+        """Keep and send those of the cuts that hold beyond their subtree; count the new ones."""
+        if (added := self._insert_own(cuts)) is None:
             return 0
         self._unsent.append(added)
         del self._unsent[:-100]  # a lone worker is never drained
         return len(added.keys)
+
+    def keep(self, cuts: Cuts) -> None:
+        """As `publish`, but no other worker gets them."""
+        self._insert_own(cuts)
 
     def violated(
         self, substitution: Substitution, values: Floats, limit: int, least: float
@@ -115,6 +115,12 @@ class CutPool:
         self._segments = [kept]
         self._known = set(kept.keys.tolist())
         self.nbytes = int(_bytes_of(kept.cuts).sum())
+
+    def _insert_own(self, cuts: Cuts) -> _Segment | None:
+        shared = cuts.scope != Scope.LOCAL
+        if not shared.all():
+            cuts = cuts.take(shared)
+        return self._insert(cuts, keys_of(cuts), foreign=False) if len(cuts) else None
 
     def _insert(self, cuts: Cuts, keys: Ints, foreign: bool) -> _Segment | None:
         listed = keys.tolist()

@@ -61,6 +61,11 @@ class SdpRelaxation:
         self._equation_rhs = form.row_upper[equation]
         self.iterations = 0
 
+    @property
+    def fixed_rows(self) -> int:
+        """The model's, whose multipliers come first in a start."""
+        return len(self._model_rows)
+
     def load(self, lower: Floats, upper: Floats, two_valued: Bools, start: SdpStart | None) -> None:
         """Move to a finite box. A `two_valued` variable is taken to lie at one of its bounds."""
         form = self.form
@@ -196,6 +201,18 @@ class SdpRelaxation:
         diagonal = self._diagonal * np.float64(self._penalty)
         cuts, penalty = self._cuts.take(binding), self._penalty / self._scale
         return SdpStart(self.free, self._z.copy(), cuts, kept, diagonal, penalty, self._radius)
+
+    def heaviest(self, share: float, most: int) -> Ints:
+        """The places in `start().cuts` of the fewest that have this share of the multipliers."""
+        own = self._multipliers[len(self._model_rows) :]
+        own = own[self._unscaled()[len(self._model_rows) :] > 0]
+        order = np.argsort(-own)
+        count = np.searchsorted(np.cumsum(own[order]), share * own.sum()) + 1
+        return np.sort(order[: min(count, most)])
+
+    def factor(self, rank: int) -> Floats:
+        """Up to this many rows F, with F'F the leading part of the last decomposed iterate."""
+        return self._vectors[-rank:] * np.maximum(self._eigenvalues[-rank:, None], 0) ** 0.5
 
     def point(self, depth: int, round: int) -> RelaxedPoint:
         form, half, place = self.form, np.full(len(self.free), 0.5), self.substitution.place

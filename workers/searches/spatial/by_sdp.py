@@ -5,15 +5,19 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from cutpool.arrays import Ints
 from cutpool.cuts import Cuts
+from cutpool.named import is_shareable
 from workers.branching.custom import custom_split
 from workers.branching.splits import can_split, split, split_point
 from workers.plugins import RelaxedPoint
 from workers.protocol import Context, Expansion
 from workers.relaxations.sdp import SdpRelaxation, SdpStart
+from workers.relaxations.sdp_hint import RANK, from_hint, to_hint
 from workers.searches.spatial.node import Node
 from workers.searches.spatial.separation import Separation
 from workers.searches.spatial.state import Box, SearchState, timed
@@ -22,7 +26,9 @@ FEWEST_WITH_ROWS = 6  # free variables; the LP decides the feasibility of smalle
 WIDEST = 1e7
 PER_DECOMPOSITION = 10  # iterations that reuse one set of eigenvectors
 CUTS_PER_VARIABLE = 6  # in a round, from each family
-PUBLISHED_PER_VARIABLE = 4  # more would only push older cuts out of the pool
+KEPT_PER_VARIABLE = 4  # for scans; more would only push older cuts out of the pool
+# A hint names the cuts that have this share of the multipliers, if they are no more than this.
+NAMED_SHARE, MOST_NAMED = 0.99, 8000
 ROUNDS_PER_HEURISTIC = 3
 MOST_ROUNDS, RECOVERY_ROUNDS = 200, 25
 # A node branches when PATIENCE rounds at the pace of the last SPAN would not prune it.
@@ -50,16 +56,15 @@ class SdpExpander:
     def expand(self, node: Node, box: Box, context: Context) -> Expansion[Node]:
         state, sdp = self._state, self._sdp
         self._separation.next_node()
-        sdp.load(
-            *box, state.two_valued(*box), node.start if isinstance(node.start, SdpStart) else None
-        )
-        bound, point = self._converge(node, context)
+        start = self._start_of(node, box, context)
+        sdp.load(*box, state.two_valued(*box), start)
+        bound, point = self._converge(node, start is None, context)
         state.check_bound(bound, box)
         if bound >= state.threshold(context):
             return Expansion(bound)
         bound = max(bound, node.bound)
         start = sdp.start()
-        self._separation.publish(start.strongest(PUBLISHED_PER_VARIABLE * len(sdp.free)), context)
+        self._separation.keep(start.strongest(KEPT_PER_VARIABLE * len(sdp.free)), context)
         inner: Box | None = box
         if math.isfinite(context.cutoff) and math.isfinite(bound):
             with timed("seconds.tightening", context):
@@ -67,11 +72,31 @@ class SdpExpander:
                 inner = state.narrow("the SDP's dual", box, tightened, context)
         if inner is None:
             return Expansion(math.inf)
-        child = Node(*inner, True, node.depth + 1, bound, None, start)
+        child = Node(*inner, True, node.depth + 1, bound, None, start, self._hint(start, context))
         parts = self._branch(point, inner)
         return Expansion(bound, [replace(child, lower=low, upper=high) for low, high in parts])
 
-    def _converge(self, node: Node, context: Context) -> tuple[float, RelaxedPoint]:
+    def _start_of(self, node: Node, box: Box, context: Context) -> SdpStart | None:
+        if isinstance(node.start, SdpStart):
+            return node.start
+        find = partial(self._separation.find, context=context)
+        start = from_hint(node.hint, box[1] > box[0], self._sdp.fixed_rows, find)
+        if start is not None:
+            context.statistics["pool.starts"] += 1
+            if self._state.debug:
+                self._state.debug.check_cuts(start.cuts, *box)
+        return start
+
+    def _hint(self, start: SdpStart, context: Context) -> Ints:
+        """Publish the cuts that matter to the children, and name them."""
+        sdp = self._sdp
+        places = sdp.heaviest(NAMED_SHARE, MOST_NAMED)
+        places = places[is_shareable(start.cuts)[places]]
+        names = self._separation.name(start.cuts.take(places), context)
+        multipliers = start.multipliers[sdp.fixed_rows + places]
+        return to_hint(start, sdp.factor(RANK), names, multipliers, self._state.form.n)
+
+    def _converge(self, node: Node, is_cold: bool, context: Context) -> tuple[float, RelaxedPoint]:
         state, sdp = self._state, self._sdp
         bounds: list[float] = []
         decompositions = _decompositions(len(sdp.free) + 1, state.form.m > 0)
@@ -88,7 +113,7 @@ class SdpExpander:
             if context.should_stop(min(bound, state.discarded)):
                 break
             with timed("seconds.separation", context):
-                self._cut(point, context)
+                self._cut(point, node.depth > 0 and (is_cold or round == 0), context)
             sdp.balance()
         return bound, point
 
@@ -104,11 +129,11 @@ class SdpExpander:
         patience = PATIENCE_WITH_ROWS if self._state.form.m else PATIENCE
         return not gain * patience * (0.5 if context.idle_workers else 1.0) > gap
 
-    def _cut(self, point: RelaxedPoint, context: Context) -> None:
+    def _cut(self, point: RelaxedPoint, scan: bool, context: Context) -> None:
         sdp, separation = self._sdp, self._separation
         limit = CUTS_PER_VARIABLE * (len(sdp.free) + 1)
         cuts = separation.separate(point, limit, context)
-        if point.round == 0 and point.depth > 0:
+        if scan:
             values = sdp.cone.ravel().astype(float)
             pooled = separation.from_pool(sdp.substitution, values, limit // 2, 1e-3, context)
             cuts = Cuts.join([cuts, pooled])

@@ -31,6 +31,8 @@ class Node:
     # Unused, but released checkpoints have it.
     origin: tuple[int, float, float] | None = None
     start: LpStart | TreeStart | SdpStart | None = None
+    # Bytes from which the pool rebuilds an SDP's start. They stay when the node is stripped.
+    hint: Ints | None = None
 
     def children(self, boxes: Iterable[tuple[Floats, Floats]]) -> list[Node]:
         """With this node's bound and start."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cutpool import named
 from cutpool.arrays import Floats, Ints
 from cutpool.cuts import Cuts, Family
 from cutpool.pool import CHANNEL, CutPool
@@ -165,6 +166,25 @@ class Separation:
             _count("binding", binding.family, context)
             pool = context.pools.open(CHANNEL, CutPool)
             context.statistics["pool.published"] += pool.publish(binding)
+
+    def keep(self, binding: Cuts, context: Context) -> None:
+        """For this worker's scans alone."""
+        context.pools.open(CHANNEL, CutPool).keep(binding)
+
+    def name(self, binding: Cuts, context: Context) -> Ints:
+        """Publish cuts that a node will `find` by the names returned."""
+        _count("binding", binding.family, context)
+        names, count = context.pools.open(named.CHANNEL, named.NamedCuts).publish(binding)
+        context.statistics["pool.published"] += count
+        return names
+
+    def find(self, names: Ints, context: Context) -> tuple[Cuts, Ints]:
+        """Those that the pool has, and the place of each one's name."""
+        cuts, places = context.pools.open(named.CHANNEL, named.NamedCuts).find(names, self._form.n)
+        _count("reused", cuts.family, context)
+        context.statistics["pool.reused"] += len(cuts)
+        context.statistics["pool.missing"] += len(names) - len(cuts)
+        return cuts, places
 
 
 def _count(what: str, families: Ints, context: Context) -> None:
