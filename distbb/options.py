@@ -67,7 +67,7 @@ class Options:
     format: str | None = None  # of a file; None: by extension, else by content
     sense: str | None = None  # "minimize" or "maximize", in place of the model's own
     start: Any = None  # an array, a mapping from names, or a solution file; may be partial
-    checkpoint: str | None = None  # a directory or URI
+    checkpoint: str | None = None  # a directory or URI; printed without its secrets
     memory_limit: float | None = None  # megabytes, or text such as "4GB"; None: from the machine
     verbose: bool = False  # write the log and progress to stderr
     callback: Callable[[Any], bool | None] | None = None  # gets a Progress; true stops the solve
@@ -177,6 +177,14 @@ def _text(name: str, value: Any) -> str:
     return text
 
 
+def _location(name: str, value: Any) -> str:
+    if "://" not in (text := _text(name, value)):
+        return text
+    from scheduler.checkpoints.locations import guarded
+
+    return guarded(text)
+
+
 def _cuts(name: str, value: Any) -> tuple[str, ...] | None:
     if isinstance(value, str):
         value = [part.strip() for part in value.split(",") if part.strip()]
@@ -241,7 +249,7 @@ _RULES: dict[str, _Rule] = {
     "deterministic": _flag,
     "format": _optional(_format),
     "sense": _optional(lambda name, value: one_of(name, value, SENSES)),
-    "checkpoint": _optional(_text),
+    "checkpoint": _optional(_location),
     "memory_limit": _optional(_megabytes),
     "verbose": _flag,
     "callback": _optional(_function),

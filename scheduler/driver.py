@@ -36,7 +36,9 @@ class Driver:
         saver: Saver | None,
     ) -> None:
         self.worker = Worker(setup, DRIVER, neighbours, self)
-        self.interrupts = Interrupts(saver is not None, lambda: self.worker.interruptible)
+        self.interrupts = Interrupts(
+            lambda: self.worker.interruptible, None if saver is None else saver.request_urgently
+        )
         self.history = History()
         self.observer_error: BaseException | None = None
         self.once_lasting: Callable[[], None] | None = None
@@ -94,12 +96,14 @@ class Driver:
                 # Nodes still under way may have nothing left to find.
                 if coordinator.ledger.open_bound >= coordinator.ledger.cutoff:
                     coordinator.stop("unproven")
+            if self._saver is not None:
+                self._saver.watch()
             if idle:
                 self._save_if_due()
 
     def _save_if_due(self) -> None:
         if self._saver is not None and self._saver.due:
-            self._saver.save(self._coordinator)
+            self._saver.request()
 
     def show_progress(self) -> None:
         progress = self._coordinator.progress()

@@ -48,17 +48,19 @@ def run(
         if settings.checkpoint is not None:
             from scheduler.checkpoints.saving import Saver
 
-            saver = Saver(search, settings, problem, resumed or replaced)
+            saver = stack.enter_context(Saver(coordinator, search, problem))
         driver = Driver(coordinator, setup, local_workers(settings), observer, saver)
         stack.enter_context(driver.interrupts)
         if saver is not None:
-            saver.save(coordinator)
+            saver.begin(resumed, replaced)
         executor = stack.enter_context(RayExecutor(coordinator, setup))
         driver.once_lasting = executor.prepare
         driver.worker.run()
+        if saver is not None and driver.interrupts.received:
+            saver.request_urgently()  # with the driver's nodes: the others may never report
         executor.await_last_reports()
         if saver is not None:
-            saver.save(coordinator)
+            saver.finish()
         driver.show_progress()
     if driver.observer_error is not None:
         raise driver.observer_error
@@ -67,7 +69,7 @@ def run(
 
 def _open(search: Search[Any], settings: RunSettings, resumed: Checkpoint | None) -> Coordinator:
     if resumed is not None:
-        from scheduler.checkpoints.saving import restore
+        from scheduler.checkpoints.restoring import restore
 
         return restore(resumed, search, settings)
     root = Parcel(-math.inf, 1, [(-math.inf, search.root())])

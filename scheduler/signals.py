@@ -2,41 +2,73 @@
 
 from __future__ import annotations
 
+import contextlib
 import signal
+import socket
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import FrameType
-from typing import Any
 
 GRACE_SECONDS = 2.0  # for a node to notice the stop, before it is broken off
 
 
 class Interrupts:
-    """The first signal sets `received`. Later ones break off the search where that is safe."""
+    """The first signal sets `received`. Later ones break off the search where that is safe.
 
-    def __init__(self, catch_sigterm: bool, interruptible: Callable[[], bool]) -> None:
+    `save` is called at the first, from another thread: a kill may follow before the node ends.
+    """
+
+    def __init__(self, interruptible: Callable[[], bool], save: Callable[[], None] | None) -> None:
         self.received = False
-        self._interruptible = interruptible
+        self._interruptible, self._save = interruptible, save
         self._signals = [signal.SIGINT]
-        if catch_sigterm or signal.getsignal(signal.SIGTERM) is signal.default_int_handler:
+        if save is not None or signal.getsignal(signal.SIGTERM) is signal.default_int_handler:
             self._signals.append(signal.SIGTERM)
-        self._previous: dict[signal.Signals, Any] = {}
+        self._undo = contextlib.ExitStack()
         self._over = False
         self._nagging = threading.Lock()
+        self._saved = threading.Lock()  # taken by the first thread to hear of a signal
 
     def __enter__(self) -> Interrupts:
         if threading.current_thread() is threading.main_thread():
             for number in self._signals:
                 if signal.getsignal(number) is not None:  # None: set from C, not restorable
-                    self._previous[number] = signal.signal(number, self._handle)
+                    self._undo.callback(signal.signal, number, signal.signal(number, self._handle))
+            if self._save is not None:
+                self._undo.enter_context(self._listening())
         return self
 
     def __exit__(self, *_: object) -> None:
         with self._nagging:
             self._over = True
-        for number, handler in self._previous.items():
-            signal.signal(number, handler)
+        self._undo.close()
+
+    @contextlib.contextmanager
+    def _listening(self) -> Iterator[None]:
+        """A handler waits for compiled code to return, but the wake-up socket hears at once."""
+        reader, writer = socket.socketpair()
+        writer.setblocking(False)
+        threading.Thread(target=self._listen, args=(reader,), daemon=True).start()
+        with writer:
+            previous = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+            if previous != -1:  # an event loop needs it
+                signal.set_wakeup_fd(previous)
+            try:
+                yield
+            finally:
+                signal.set_wakeup_fd(previous)
+
+    def _listen(self, reader: socket.socket) -> None:
+        with reader, contextlib.suppress(OSError):
+            reader.settimeout(None)
+            while numbers := reader.recv(64):
+                if any(number in numbers for number in self._signals):
+                    self._save_once()
+
+    def _save_once(self) -> None:
+        if self._save is not None and self._saved.acquire(blocking=False):
+            self._save()
 
     def _handle(self, number: int, _: FrameType | None) -> None:
         if not self.received:
@@ -46,6 +78,7 @@ class Interrupts:
             raise KeyboardInterrupt
 
     def _nag(self, number: int) -> None:
+        self._save_once()
         while not self._over:
             time.sleep(GRACE_SECONDS)
             with self._nagging:

@@ -74,5 +74,9 @@ def _dispatch(words: list[str]) -> int:
 def _refuse(cause: str) -> int:
     from distbb.text import printable
 
+    if "://" in cause:  # a mistyped command may quote the checkpoint's URI
+        from scheduler.checkpoints.locations import without_secrets
+
+        cause = without_secrets(cause)
     print(f"distbb: {printable(cause)}", file=sys.stderr)
     return BAD_INPUT

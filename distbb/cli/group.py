@@ -6,7 +6,7 @@ import os
 
 import click
 
-from distbb.cli import compiling, conflicts, files, generating, solving
+from distbb.cli import checkpoints, compiling, conflicts, files, generating, solving
 from distbb.errors import InputError
 from distbb.options import one_of
 from workers.version import __version__
@@ -28,6 +28,7 @@ class _Commands(click.Group):
         solving.solve,
         solving.bound,
         solving.resume,
+        checkpoints.checkpoints,
         conflicts.conflict,
         files.check,
         files.convert,

@@ -18,11 +18,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scheduler.checkpoints.locations import Location
 from scheduler.checkpoints.tags import class_of, tag_of
 
 CONTAINERS: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 ARRAY_KINDS = "biufcSU"  # never objects
 LONG_INTEGER = 1 << 63
+SPARSE_LAYOUTS = ("csr", "csc", "coo", "bsr", "dia", "dok", "lil")
+# What a structure that was not written by `encode` can make the decoder raise.
+MALFORMED = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, SyntaxError)
 
 
 class CodecError(ValueError):
@@ -69,8 +73,8 @@ class Codec:
     def decode(self, encoded: Encoded) -> Any:
         try:
             return _Decoder(self._known, encoded.data).decode(json.loads(encoded.structure))
-        except (TypeError, ValueError, LookupError, AttributeError, RecursionError) as error:
-            raise CodecError(str(error)) from None
+        except (*MALFORMED, RecursionError, MemoryError) as error:
+            raise CodecError(str(error) or repr(error)) from None
 
 
 class _Encoder:
@@ -98,6 +102,8 @@ class _Encoder:
             return ["scalar", self._array(np.asarray(value))]
         if isinstance(value, float):
             return float(value)
+        if kind is Location:
+            return format(value)  # without its secrets
         if kind is bytes:
             return ["bytes", self._array(np.frombuffer(value, np.uint8))]
         if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
@@ -135,6 +141,24 @@ def _field_names(kind: Any) -> list[str]:
     return list(getattr(kind, "_fields", ()))
 
 
+def _compressed_rows(shape: tuple[int, ...], data: Any, indices: Any, starts: Any) -> Any:
+    """SciPy's compiled routines trust the structure, and its own check passes some faults."""
+    from scipy import sparse
+
+    height = shape[0] if len(shape) == 2 else 1
+    if not (
+        indices.dtype.kind == starts.dtype.kind == "i"
+        and starts.shape == (height + 1,)
+        and data.shape == indices.shape == (len(data),)
+        and starts[0] == 0
+        and (starts[:-1] <= starts[1:]).all()
+        and starts[-1] <= len(data)
+        and ((indices >= 0) & (indices < shape[-1]))[: starts[-1]].all()
+    ):
+        raise CodecError("a sparse matrix has an index out of range or out of order")
+    return sparse.csr_array((data, indices, starts), shape=shape)
+
+
 class _Decoder:
     def __init__(self, known: dict[str, type], data: bytes) -> None:
         self._known, self._data = known, data
@@ -160,20 +184,20 @@ class _Decoder:
                 return self.decode(array)[()]
             case ["bytes", array]:
                 return self.decode(array).tobytes()
-            case ["sparse", layout, shape, *parts]:
-                from scipy import sparse
-
-                rows = sparse.csr_array(tuple(map(self.decode, parts)), shape=tuple(shape))
-                rows.check_format()
-                return rows.asformat(layout)
+            case ["sparse", layout, [_, _] | [_] as shape, *parts] if layout in SPARSE_LAYOUTS:
+                return _compressed_rows(tuple(shape), *map(self.decode, parts)).asformat(layout)
         raise CodecError(f"unknown entry {item[:1]}")
 
     def _array(self, dtype: np.dtype, shape: tuple[int, ...], offset: int) -> np.ndarray:
         if dtype.kind not in ARRAY_KINDS:
             raise CodecError(f"an array of {dtype} is not plain data")
+        if not all(type(size) is int and size >= 0 for size in (*shape, offset)):
+            raise CodecError(f"an array has the shape {shape} and the offset {offset}")
         key = (dtype, shape, offset)
         if key not in self._arrays:
             flat = np.frombuffer(self._data, dtype, math.prod(shape), offset)
+            if dtype.kind == "b":  # a kernel may use a flag as an index
+                flat = flat.view(np.uint8) != 0
             self._arrays[key] = flat.reshape(shape).copy()
         return self._arrays[key]
 

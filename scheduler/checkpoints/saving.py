@@ -1,200 +1,172 @@
-"""Saves a run as a checkpoint, and restores one."""
+"""Saves a run from a thread of its own, so that the search never waits for the store."""
 
 from __future__ import annotations
 
 import errno
-import hashlib
-import secrets
+import math
+import threading
 import time
-from collections.abc import Iterator
 from typing import Any
 
-from cutpool.files import batch_from_bytes, batch_to_bytes
-from scheduler.checkpoints.codec import Codec, CodecError, Encoded
-from scheduler.checkpoints.files import Checkpoint, Directory, Entry, Row
-from scheduler.checkpoints.tags import class_of, tag_of
-from scheduler.ledger.accounts import Accounts
+from scheduler.checkpoints.contents import Contents
+from scheduler.checkpoints.directory import Directory
+from scheduler.checkpoints.files import Checkpoint
+from scheduler.checkpoints.series import Series
 from scheduler.ledger.coordinator import Coordinator
-from scheduler.ledger.ledger import Ledger
-from scheduler.records import CheckpointError, RunSettings
-from workers.clock import now
-from workers.loop.messages import Parcel
 from workers.protocol import Search
 
-INTERVAL_PER_COST = 80  # keeps checkpoints under 2% of the run, though each may outgrow the last
+# Of processor time, which keeps checkpoints under 2% of the run. Waiting costs the search nothing.
+INTERVAL_PER_COST = 80
+LONGEST_INTERVAL = 900.0
+START_SECONDS = 2.0  # the wait for the first checkpoint, whose failure refuses the run
+# Seconds without progress, after which: an urgent save breaks off the one under way; the run ends
+# without its final checkpoint; a warning is given while the search goes on.
+URGENT_SILENCE, FINAL_SILENCE, WARNING_SILENCE = 2.0, 10.0, 35.0
+RESPITE_SECONDS = 60.0  # after a stall, a solve's further searches do not wait for the store
+POLL_SECONDS = 0.05
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+# By location. A solve of several searches goes on with its series, whatever the store's state.
+_latest_series: dict[str, Series] = {}
 
 
 class Saver:
-    def __init__(
-        self, search: Search[Any], settings: RunSettings, problem: Any, resumed: Checkpoint | None
-    ) -> None:
-        assert settings.checkpoint is not None
-        self._directory = Directory(settings.checkpoint)
-        self._least_interval = settings.checkpoint_interval
-        self._nodes = NodeCodec(search)
-        self._identity = _identity(search, self._nodes.codec)
-        try:
-            self._problem = Codec().encode(problem)
-        except CodecError as error:
-            raise CheckpointError(f"the problem cannot be checkpointed: {error}") from None
-        self._solve = secrets.token_hex(4) if resumed is None else resumed.entry.solve
-        self._previous = None if resumed is None else resumed.entry
-        self._sequence = max((entry.sequence for entry in self._own_entries()), default=0)
-        self._next_save: float | None = None
+    """Only `begin` and `finish` wait. Requests that come during a save are met by one more."""
+
+    def __init__(self, coordinator: Coordinator, search: Search[Any], problem: Any) -> None:
+        assert coordinator.settings.checkpoint is not None
+        self._coordinator, self._location = coordinator, coordinator.settings.checkpoint
+        self._contents = Contents(coordinator, search, problem)
+        self._directory = Directory(self._location)
+        self._store, self._activity = self._directory.store, self._directory.activity
+        self._series = Series()
+        self._changed = threading.Condition()  # guards the three below
+        self._asked = self._answered = 0  # requests
+        self._failure: Exception | None = None  # of the last save
+        self._is_awaited = True  # so whoever waits reports a failure
+        self._has_warned = False
+        self._next_save = math.inf
+
+    def __enter__(self) -> Saver:
+        threading.Thread(target=self._serve, name="distbb-saver", daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._changed:
+            self._activity.is_abandoned = True
+            self._changed.notify_all()
+        self._store.disconnect()
 
     @property
     def due(self) -> bool:
-        return self._next_save is None or time.monotonic() >= self._next_save
+        return self._answered == self._asked and time.monotonic() >= self._next_save
 
-    def save(self, coordinator: Coordinator) -> None:
-        """The first save may refuse the run. A later one that fails only warns."""
-        began, is_first = time.monotonic(), self._next_save is None
-        self._sequence += 1
-        try:
-            entry = self._directory.write(self._sequence, self._solve, self._rows(coordinator))
-            self._clear_up(entry)
-            coordinator.accounts.own["checkpoints"] += 1
-        except (OSError, ValueError) as error:
-            code = getattr(error, "errno", None)
-            if is_first and code not in DISK_FULL:
-                raise self._refusal(error) from None
-            cause = "the disk is full" if code in DISK_FULL else error
-            place = self._directory.location
-            coordinator.warn(f"no checkpoint could be written to {place}, so the solve goes on "
-                             f"without a new one: {cause}")  # fmt: skip
-        cost = time.monotonic() - began
-        coordinator.accounts.own["seconds.checkpoint"] += cost  # type: ignore[assignment]
-        self._next_save = time.monotonic() + max(self._least_interval, INTERVAL_PER_COST * cost)
+    def begin(self, resumed: Checkpoint | None, replaced: Checkpoint | None) -> None:
+        """Save, and refuse the run if that fails promptly for another cause than a full disk."""
+        if replaced is not None and self._location in _latest_series:
+            self._series = _latest_series[self._location]
+        elif (earlier := resumed or replaced) is not None:
+            self._series = Series(earlier.entry.solve, earlier.entry)
+        began = time.monotonic()
+        self.request()
+        with self._changed:
+            while self._answered < self._asked and not self._has_stalled_lately():
+                if time.monotonic() > max(began, self._activity.ready_at) + START_SECONDS:
+                    break
+                self._changed.wait(POLL_SECONDS)
+            failure, self._is_awaited = self._failure, False
+        if failure is not None:
+            # A later search has the earlier ones' results to lose.
+            if replaced is None and getattr(failure, "errno", None) not in DISK_FULL:
+                raise self._directory.error(failure)
+            self._warn(self._cause(failure))
+        _latest_series[self._location] = self._series
 
-    def _refusal(self, error: Exception) -> CheckpointError:
-        return error if isinstance(error, CheckpointError) else self._directory.error(error)
+    def request(self) -> None:
+        """Have what the ledger holds saved soon."""
+        with self._changed:
+            if self._answered == self._asked and not self._activity.is_abandoned:
+                self._activity.note()
+            self._asked += 1
+            self._changed.notify_all()
 
-    def _own_entries(self) -> list[Entry]:
-        try:
-            entries = self._directory.entries()
-        except OSError as error:
-            raise self._directory.error(error) from None
-        if any(entry.digest and entry.solve != self._solve for entry in entries):
-            raise self._directory.error(
-                "it holds the checkpoint of another solve; resume that, or choose another directory"
-            )
-        return [entry for entry in entries if entry.solve == self._solve]
+    def request_urgently(self) -> None:
+        """A fresh connection may succeed where the one in use has stalled."""
+        is_stalled = self._answered < self._asked and self._activity.silence > URGENT_SILENCE
+        self.request()
+        if is_stalled:
+            self._store.disconnect()
 
-    def _clear_up(self, newest: Entry) -> None:
-        try:
-            entries = self._own_entries()
-        except CheckpointError:  # another solve began here at the same moment
-            if self._previous is None:
-                self._directory.delete(newest.path)
-            raise
-        for entry in entries:
-            if entry.sequence < newest.sequence and entry != self._previous:
-                self._directory.delete(entry.path)
-        self._previous = newest
+    def watch(self) -> None:
+        if self._answered < self._asked and self._activity.silence > WARNING_SILENCE:
+            self._warn("the store does not answer")
 
-    def _rows(self, coordinator: Coordinator) -> Iterator[Row]:
-        with coordinator.lock:
-            ledger = coordinator.ledger
-            coordinator.log.seal()
-            parcels, segments = ledger.parcels(), list(coordinator.log.segments)
-            statistics = coordinator.accounts.statistics()
-            earlier = statistics.get("earlier_seconds", 0.0)
-            state = {
-                "search": self._identity,
-                "best": ledger.best,
-                "closed": ledger.closed,
-                "unresolved": dict(ledger.unresolved),
-                "nodes": ledger.nodes,
-                "statistics": statistics | {"earlier_seconds": earlier + now() - coordinator.began},
-            }
-        yield Row("state", "", self._nodes.codec.encode(state))
-        yield Row("problem", "", self._problem)
-        for parcel in parcels:
-            yield Row("nodes", "", self._nodes.encode(coordinator.store.opened(parcel)))
-        for segment in segments:
-            yield Row("pool", segment.channel, Encoded("null", batch_to_bytes(segment.batch)))
-
-
-class NodeCodec:
-    """Encodes nodes, through the search's own `encode` and `decode` where it has them."""
-
-    def __init__(self, search: Search[Any]) -> None:
-        self.codec = Codec.for_search(search)
-        self._strip = getattr(search, "strip", _unchanged)
-        self._encode = getattr(search, "encode", _unchanged)
-        self.decode = getattr(search, "decode", _unchanged)
-        try:
-            root = self._encode(self._strip(search.root()))
-            self.decode(self.codec.decode(self.codec.encode(root, learn=True)))
-        except CodecError as error:
-            raise CheckpointError(
-                f"the nodes of {type(search).__name__} cannot be checkpointed: {error}; "
-                "give the search encode(node) and decode(data) methods"
-            ) from None
-
-    def encode(self, parcel: Parcel) -> Encoded:
-        return self.codec.encode(
-            [
-                (float(max(bound, parcel.bound)), self._encode(self._strip(node)))
-                for bound, node in parcel.cargo
-            ]
+    def finish(self) -> None:
+        """Save, and wait for as long as the store makes progress."""
+        self._is_awaited, began = True, time.monotonic()
+        self.request_urgently()
+        with self._changed:
+            while self._answered < self._asked and not self._has_stalled_lately():
+                if min(self._activity.silence, time.monotonic() - began) > FINAL_SILENCE:
+                    self._series.stalled_at = time.monotonic()
+                    break
+                self._changed.wait(POLL_SECONDS)
+            is_over, failure = self._answered == self._asked, self._failure
+        if is_over and failure is None:
+            return
+        cause = self._cause(failure) if is_over and failure else "the store does not answer"
+        newest = self._series.newest
+        sequel = f"resuming goes back to {newest.name}" if newest else "there is none to resume"
+        self._coordinator.warn(
+            f"the final checkpoint was not saved to {self._directory.shown}, so {sequel}: {cause}"
         )
 
+    def _has_stalled_lately(self) -> bool:
+        stalled_at = self._series.stalled_at
+        return stalled_at is not None and time.monotonic() < stalled_at + RESPITE_SECONDS
 
-def _unchanged(node: Any) -> Any:
-    return node
+    def _serve(self) -> None:
+        while True:
+            with self._changed:
+                while self._answered == self._asked and not self._activity.is_abandoned:
+                    self._changed.wait()
+                if self._activity.is_abandoned:
+                    break
+                asked = self._asked
+            failure = self._save()
+            with self._changed:
+                self._answered, self._failure = asked, failure
+                is_news = not self._is_awaited and asked == self._asked
+                self._changed.notify_all()
+            if failure is not None and is_news and not self._activity.is_abandoned:
+                self._warn(self._cause(failure))
+        self._store.disconnect()
 
-
-def _identity(search: Search[Any], codec: Codec) -> dict[str, str]:
-    """The search's class, and for a user's own a digest of each public attribute that is data."""
-    if (tag := tag_of(type(search))) is not None:
-        return {"class": tag}
-    identity = {"class": type(search).__name__}
-    for name, value in getattr(search, "__dict__", {}).items():
-        if name.startswith("_") or value is None or isinstance(value, str | set | frozenset):
-            continue
+    def _save(self) -> Exception | None:
+        coordinator, began, failure = self._coordinator, time.thread_time(), None
         try:
-            structure, data = codec.encode(value)
-        except CodecError:
-            continue
-        identity[name] = hashlib.sha256(structure.encode() + data).hexdigest()
-    return identity
+            self._activity.note()
+            self._series.append(self._directory, self._contents.rows())
+            self._has_warned = False
+        except Exception as error:  # a search's own `encode` may raise anything
+            failure = error
+        cost = time.thread_time() - began
+        with coordinator.lock:
+            coordinator.accounts.own["checkpoints"] += failure is None
+            coordinator.accounts.own["seconds.checkpoint"] += cost  # type: ignore[assignment]
+        interval = min(INTERVAL_PER_COST * cost, LONGEST_INTERVAL)
+        self._next_save = time.monotonic() + max(coordinator.settings.checkpoint_interval, interval)
+        return failure
 
+    def _cause(self, failure: Exception) -> str:
+        is_full = getattr(failure, "errno", None) in DISK_FULL
+        return "the disk is full" if is_full else self._directory.line(failure)
 
-def restore(checkpoint: Checkpoint, search: Search[Any], settings: RunSettings) -> Coordinator:
-    nodes = NodeCodec(search)
-    state = checkpoint.read("state", nodes.codec)
-    _check_identity(checkpoint, state["search"], search, nodes.codec)
-    ledger = Ledger(settings.gap)
-    ledger.offer(state["best"])
-    ledger.closed, ledger.nodes = state["closed"], state["nodes"]
-    ledger.unresolved = state["unresolved"]
-    coordinator = Coordinator(settings, ledger, Accounts(state["statistics"]))
-    coordinator.warnings += checkpoint.warnings
-    for row in checkpoint.rows():
-        if row.kind == "nodes":
-            stored = checkpoint.decode(row, nodes.codec)
-            cargo = [(bound, nodes.decode(node)) for bound, node in stored]
-            parcel = Parcel(min(bound for bound, _ in cargo), len(cargo), cargo)
-            ledger.enqueue(coordinator.store.put(parcel))
-        elif row.kind == "pool":
-            coordinator.log.append(row.name, batch_from_bytes(row.content.data))
-    coordinator.log.seal()
-    return coordinator
-
-
-def _check_identity(
-    checkpoint: Checkpoint, saved: dict[str, str], search: Search[Any], codec: Codec
-) -> None:
-    if class_of(saved["class"]) is type(search):
-        return
-    given = _identity(search, codec)
-    if saved["class"] != given["class"]:
-        raise checkpoint.error(f"it was written by {saved['class']}, not by {given['class']}")
-    for name in saved:
-        if given.get(name) != saved[name]:
-            raise checkpoint.error(
-                f"it is of another problem: the search's attribute '{name}' differs (begin the "
-                "name of an attribute that may change with an underscore)"
+    def _warn(self, cause: str) -> None:
+        """Once until a save succeeds: a store's messages differ by their requests' numbers."""
+        if not self._has_warned:
+            self._has_warned = True
+            self._coordinator.warn(
+                f"no checkpoint could be written to {self._directory.shown}, so the solve goes on "
+                f"without a new one: {cause}"
             )

@@ -15,6 +15,7 @@ import distbb
 from cutpool.cuts import Cuts, Family, Scope
 from cutpool.pool import CutPool
 from scheduler import RunSettings, run
+from scheduler.checkpoints import directory
 from scheduler.checkpoints import files as checkpoints
 from tests.scheduler.searches import EXACT, Haystack, Span, Watched
 
@@ -113,9 +114,10 @@ def test_a_full_disk_warns_and_the_solve_goes_on(tmp_path, monkeypatch):
     search = Haystack(300)
     begin(search, tmp_path)
     before = files(tmp_path)
-    monkeypatch.setattr(checkpoints._HashingSink, "write", fill)
+    monkeypatch.setattr(directory._HashingSink, "write", fill)
     result = resume(tmp_path, search)
     assert result.status == "optimal" and any("disk is full" in line for line in result.log)
+    assert f"final checkpoint was not saved to {tmp_path}" in result.log[-1]
     assert sorted(tmp_path.iterdir()) == before
 
 
