@@ -11,6 +11,7 @@ from distbb.options import Options, known_option
 from distbb.result import Result
 from distbb.solving.loading import is_cvxpy_problem
 from distbb.solving.pipeline import Pipeline
+from scheduler import CheckpointError
 from workers import clock
 
 if TYPE_CHECKING:
@@ -112,6 +113,14 @@ def resume(
         if name in settings:
             raise InputError(f"{name} cannot be changed when resuming")
     saved = resuming.load(os.fspath(directory))
+    try:
+        if saved.ranking is not None:
+            from distbb.ranking.stored import check_ranking
+
+            with saved.checkpoint.checking():
+                check_ranking(saved.ranking, saved.program)
+    except CheckpointError as error:
+        raise InputError(str(error)) from None
     options = Options().updated({**saved.options, **settings, "checkpoint": directory})
     pipeline = Pipeline(options, ranking=saved.ranking)
     return finished(pipeline, pipeline.resume(saved, search), saved.ranking)
