@@ -82,6 +82,10 @@ def flags(name: str, value: Any, shape: Shape) -> None:
     _array(name, value, shape, np.bool_)
 
 
+def octets(name: str, value: Any) -> None:
+    _array(name, value, None, np.uint8)
+
+
 def floats(
     name: str, value: Any, shape: Shape, infinite: bool = False, missing: bool = False
 ) -> None:

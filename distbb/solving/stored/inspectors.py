@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from cutpool import batches
 from distbb.solving.stored.nodes import NodeChecker, check_point
-from distbb.solving.stored.pools import CHANNELS, check_cuts
+from distbb.solving.stored.pools import CHANNELS, LEARNT, check_columns, check_cuts
 from scheduler.checkpoints.checks import Inspector
 from workers.form import StandardForm
 from workers.protocol import Solution
@@ -31,9 +31,14 @@ class ModelInspector(Inspector):
     def batch(self, channel: str, batch: pa.RecordBatch) -> pa.RecordBatch | None:
         """What cannot be checked is left out. A pool only saves work, so no answer changes."""
         name, dot, block = channel.partition(".")
-        if name not in CHANNELS or (form := self._forms.get(dot + block)) is None:
+        if (form := self._forms.get(dot + block)) is None:
             return None
-        CHANNELS[name](batch, form)
+        if name in CHANNELS:
+            CHANNELS[name](batch, form)
+        elif batch.schema.equals(LEARNT):
+            check_columns(repr(channel), batch, LEARNT)
+        else:
+            return None
         return batch
 
 

@@ -80,6 +80,8 @@ def _spatial(node: Any, checker: NodeChecker) -> None:
     checks.number("a node's bound", node.bound, infinite=True)
     checks.flag("a node's relaxation", node.semidefinite)
     require(node.start is None, "a node has a warm start")
+    if node.hint is not None:  # its content is checked as it is read
+        checks.octets("a node's hint", node.hint)
 
 
 def _lattice(node: Any, checker: NodeChecker) -> None:

@@ -16,6 +16,8 @@ from workers.form import StandardForm
 GRAPHS = pa.schema(
     {"key": pa.uint64(), "row": pa.int32(), "clique_number": pa.int16(), "bits": pa.large_binary()}
 )
+# What trees learn. Its channels are named for the form, and its readers check every number.
+LEARNT = pa.schema({"key": pa.uint64(), "numbers": pa.large_list(pa.float64())})
 
 
 def check_columns(name: str, batch: pa.RecordBatch, schema: pa.Schema) -> None:
@@ -50,7 +52,13 @@ def _graphs(batch: pa.RecordBatch, form: StandardForm) -> None:
     checks.indices("the list of clique numbers", numbers, None, form.n + 1)
 
 
+def _named_cuts(batch: pa.RecordBatch, form: StandardForm) -> None:
+    """Each record is checked as it is read."""
+    check_columns("named cuts", batch, batches.NAMED_SCHEMA)
+
+
 CHANNELS: dict[str, Callable[[pa.RecordBatch, StandardForm], None]] = {
     "cuts": check_cuts,
     "graphs": _graphs,
+    "named-cuts": _named_cuts,
 }

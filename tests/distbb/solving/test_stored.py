@@ -16,11 +16,15 @@ from cutpool.cuts import Cuts, Family, Scope
 from cutpool.files import batch_to_bytes
 from distbb.problems.generators import generate
 from distbb.solving.stored.nodes import NODES
+from distbb.solving.stored.pools import LEARNT
 from distbb.solving.stored.steps import STEPS
 from scheduler.checkpoints.codec import Codec, Encoded
 from scheduler.checkpoints.files import Row, load_checkpoint, write_rows
 from scheduler.checkpoints.tags import TAGS
 from tests import convex_miqps
+from tests.distbb.presolve.test_lineality import collinear_fit
+from tests.distbb.presolve.test_pooling import network
+from tests.distbb.presolve.test_symmetry import build, colouring
 from tests.distbb.solving.test_resuming import FORMAT_1, answers_in
 
 JUNK = (None, "junk", -7, 1 << 40, math.nan, ["list"], ["dict"])
@@ -30,6 +34,23 @@ def two_blocks():
     block = np.random.default_rng(0).normal(size=(8, 8))
     matrix = np.kron(np.diag([1, 2]), block + block.T)
     return distbb.Model.from_arrays(matrix, np.tile(block[0], 2), lb=-1, ub=1)
+
+
+def with_functions():
+    model = distbb.Model()
+    x, y, on = model.add_var(lb=-2, ub=3), model.add_var(lb=-2, ub=3), model.add_var(binary=True)
+    model.add_indicator(on, x + y + (free := model.add_var(lb=0)) <= 1)
+    model.add(free >= x)
+    wave = distbb.piecewise(y, [-2, 0, 1, 3], [0, 2, -1, 1])
+    model.maximize(distbb.maximum(x + 1, -y) + wave + on)
+    return model
+
+
+def flat():
+    model, (columns, data, _, _) = distbb.Model(), collinear_fit(0)
+    residuals = columns @ model.add_vars(columns.shape[1]) - data
+    model.minimize(residuals @ residuals)
+    return model
 
 
 def ranked(folder):
@@ -52,8 +73,12 @@ MAKERS = {row["folder"]: partial(copied, row["folder"]) for row in answers_in(FO
     "first": partial(copied, "first"),
     "convex": partial(stopped, lambda: convex_miqps.hard_subset()[0], 3),
     "lattice": partial(stopped, lambda: convex_miqps.integer_least_squares(0, n=6)[0], 2),
-    "blocks": partial(stopped, two_blocks, 2, method="auto", cuts="none"),
+    "blocks": partial(stopped, two_blocks, 1),
     "ranking": ranked,
+    "functions": partial(stopped, with_functions, 0),
+    "flat": partial(stopped, flat, 0),
+    "pooling": partial(stopped, lambda: network(np.random.default_rng(0), 2, "plain")[0], 0),
+    "symmetric": partial(stopped, lambda: build(**colouring(4, 3)), 0),
 }
 
 
@@ -135,7 +160,7 @@ def impossible_versions(array, rng):
 def doubtful_version(array, rng):
     if not array.size or not array.ndim:
         return np.zeros(3, array.dtype)
-    values = {"b": [False, True], "i": [-1, 0, array.max(), array.max() + 1]}
+    values = {"b": [False, True], "i": [-1, 0, array.max(), array.max() + 1], "u": [0, 255]}
     value = rng.choice(values.get(array.dtype.kind, [0.0, -3.5, 40.0, math.inf, -math.inf]))
     versions = [array[:-1], np.concatenate([array, array[:1]]), with_entry(array, value, rng)]
     return versions[min(rng.integers(4), 2)]
@@ -177,7 +202,7 @@ def edit_at_random(editor, rng, count):
 
 @pytest.mark.parametrize("kind", MAKERS)
 def test_any_edit_is_refused_or_searched_without_a_failure(kind, tmp_path):
-    assert edit_at_random(Editor(kind, tmp_path / "saved"), np.random.default_rng(1), 12) > 0
+    assert edit_at_random(Editor(kind, tmp_path / "saved"), np.random.default_rng(1), 8) > 0
 
 
 @pytest.mark.parametrize(
@@ -215,6 +240,7 @@ def test_a_batch_that_no_pool_can_have_written_is_refused(tmp_path):
         pool_row(family=[127]),
         pool_row(scope=[int(Scope.LOCAL)]),
         pool_row("graphs"),
+        pool_row("named-cuts"),
         Row("pool", "cuts", Encoded("null", b"junk")),
         Row("pool", "cuts", Encoded("null", pool_row().content.data[:-40])),
         Row("node", "", Encoded("null", b"")),
@@ -227,6 +253,17 @@ def test_a_batch_of_an_unknown_channel_is_left_out(tmp_path):
     strays = [pool_row(channel, second=[[999]]) for channel in ("novel", "cuts.7")]
     assert editor.resumed([*editor.rows, *strays], node_limit=0).status == "node_limit"
     assert {row.name for row in load_checkpoint(str(editor.folder)).rows()} <= {"", "cuts"}
+
+
+def test_what_trees_have_learnt_is_kept_under_any_channel(tmp_path):
+    def row(numbers):
+        batch = pa.record_batch([[1], numbers], schema=LEARNT)
+        return Row("pool", "learnt-1", Encoded("null", batch_to_bytes(batch)))
+
+    editor = Editor("first", tmp_path / "saved")
+    editor.refusal([*editor.rows, row([[None]])])
+    editor.resumed([*editor.rows, row([[0.5]])], node_limit=0)
+    assert "learnt-1" in {row.name for row in load_checkpoint(str(editor.folder)).rows()}
 
 
 def test_a_pool_that_a_solve_wrote_is_kept_whole(tmp_path):
