@@ -108,6 +108,16 @@ STALLED = """if True:
 """
 
 
+def test_saving_imports_no_pandas(tmp_path):
+    """The import would count as the cost of a checkpoint, and be multiplied into the interval."""
+    script = (
+        "import sys, distbb; from tests.scheduler.searches import Haystack;"
+        "distbb.solve(Haystack(9), workers=1, checkpoint=sys.argv[1]);"
+        "sys.exit('pandas' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script, tmp_path], cwd=ROOT).returncode == 0
+
+
 def test_a_stalled_store_does_not_hold_up_the_exit(tmp_path):
     command = [sys.executable, "-c", STALLED, tmp_path]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
