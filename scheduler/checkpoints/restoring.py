@@ -70,7 +70,8 @@ def _check_state(state: Any) -> None:
     for bound in state["unresolved"].values():
         checks.number("the bound of an unresolved node", bound, infinite=True)
     for value in state["statistics"].values():
-        checks.number("a statistic", value, infinite=True, missing=True)
+        if not isinstance(value, bool):
+            checks.number("a statistic", value, infinite=True, missing=True)
     if state["best"] is not None:
         checks.instance("the incumbent", state["best"], Solution)
         checks.number("the incumbent's objective", state["best"].objective, infinite=True)

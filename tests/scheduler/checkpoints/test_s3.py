@@ -65,15 +65,11 @@ def start_server(data):
         for name, may in ACTIONS.items()
     ]
     Path("users.json").write_text(json.dumps({"identities": identities}))
-    flags = (
-        "-ip=127.0.0.1 -master.telemetry=false -master.peers=none -master.volumeSizeLimitMB=1000"
-    )
-    flags += " -volume.max=4 -s3 -s3.config=users.json -s3.port.iceberg=0"
+    flags = "-ip=127.0.0.1 -master.telemetry=false -master.peers=none"
+    flags += " -master.volumeSizeLimitMB=1000 -volume.max=4"
+    flags += " -s3 -s3.config=users.json -s3.port.iceberg=0"
     command = ["weed", "server", f"-dir={data}", *flags.split()]
-    # A new server takes 15 s to make any volume but its first.
-    environment = {**os.environ, "WEED_MASTER_VOLUME_GROWTH_COPY_1": "1"}
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    return subprocess.Popen(command, env=environment, **quiet)
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
 def make_bucket(server):
@@ -85,7 +81,7 @@ def make_bucket(server):
     wait_until(is_listening)
     files, _ = fs.FileSystem.from_uri(uri("") + "&allow_bucket_creation=true")
     files.create_dir("bucket")
-    for _ in range(2):  # these wait for any volume that the server has yet to make
+    for _ in range(2):  # a new server holds its second upload for 15 s
         with files.open_output_stream("bucket/first") as file:
             file.write(bytes(1 << 20))
 
