@@ -87,6 +87,7 @@ def from_hint(
     return SdpStart(free, matrix, cuts, multipliers, diagonal, float(hint["penalty"]), radius)
 
 
+@np.errstate(invalid="ignore")
 def _parsed(data: object, n: int, rows: int) -> np.void | None:
     if not isinstance(data, np.ndarray) or data.dtype != np.uint8 or data.size < _HEADER.itemsize:
         return None
