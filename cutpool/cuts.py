@@ -139,9 +139,9 @@ class Cuts:
         terms = np.repeat(self.starts[:-1][rows] - starts[:-1], lengths) + np.arange(starts[-1])
         return Cuts(
             starts,
-            self.first[terms],
-            self.second[terms],
-            self.coefficient[terms],
+            self.first.take(terms),
+            self.second.take(terms),
+            self.coefficient.take(terms),
             self.rhs[rows],
             self.family[rows],
             self.scope[rows],

@@ -16,7 +16,8 @@ from scipy.linalg import lapack
 from cutpool.arrays import Bools, Floats, Ints
 from cutpool.cuts import NO_CUTS, Cuts, Family, Scope
 from cutpool.keys import keys_of, unseen
-from cutpool.transform import Rows, Substitution, in_model_variables, stack
+from cutpool.renewal import renewed_cuts, renewed_rows
+from cutpool.transform import Rows, Substitution, in_model_variables
 from workers.form import StandardForm
 from workers.plugins import RelaxedPoint
 from workers.relaxations import admm
@@ -47,6 +48,7 @@ class SdpStart:
 class SdpRelaxation:
     # The rows of the current node: as cuts, scaled to unit length, and in single precision.
     _cuts: Cuts
+    _keys: Ints
     _rows: Rows
     _lengths: Floats
     _single: tuple[Ints, Ints, Floats, Floats, Floats]
@@ -183,11 +185,13 @@ class SdpRelaxation:
         """Drop the slack cuts, add those that are new, and count them."""
         keep = self._multipliers > 0
         keep[: len(self._model_rows)] = True
-        kept = self._cuts.take(keep)
-        fresh = unseen(keys_of(cuts), keys_of(kept))
+        keys, known = keys_of(cuts), self._keys[keep]
+        fresh = unseen(keys, known)
         cuts = cuts if fresh.all() else cuts.take(fresh)
         rows, lengths = self._unit_rows(cuts)
-        self._cuts, self._rows = Cuts.join([kept, cuts]), stack([self._rows.take(keep), rows])
+        self._cuts = renewed_cuts(self._cuts, keep, cuts)
+        self._rows = renewed_rows(self._rows, keep, rows)
+        self._keys = np.concatenate([known, keys[fresh]])
         self._lengths = np.append(self._lengths[keep], lengths)
         self._multipliers = np.append(self._multipliers[keep], np.zeros(len(cuts), np.float32))
         self._single = admm.in_single_precision(*self._rows.arrays, len(self._z))
@@ -276,7 +280,7 @@ class SdpRelaxation:
         return basis[min(rank, len(basis) - 1) :].T if rank else None
 
     def _set_rows(self, cuts: Cuts, multipliers: Floats) -> None:
-        self._cuts = cuts
+        self._cuts, self._keys = cuts, keys_of(cuts)
         self._rows, self._lengths = self._unit_rows(cuts)
         self._multipliers = (multipliers * self._lengths / self._penalty).astype(np.float32)
         self._single = admm.in_single_precision(*self._rows.arrays, len(self._z))

@@ -7,6 +7,8 @@ Laurent, Geometry of Cuts and Metrics). Violated ones are looked for by iterated
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from cutpool.arrays import Floats, Ints
@@ -41,10 +43,12 @@ class Pentagons(Separator):
         violated = np.flatnonzero(energy < -ONE * (self.size // 2 + MIN_VIOLATION))
         violated = violated[np.argsort(energy[violated], kind="stable")]
         spins, signs = _distinct(spins[violated], signs[violated])
-        usable = lifted[spins[:, :, None], spins[:, None, :]] | np.eye(self.size, dtype=bool)
-        chosen = np.flatnonzero(usable.all(axis=(1, 2)))[:limit]
+        if not lifted.all():
+            pairs = lifted[spins[:, :, None], spins[:, None, :]] | np.eye(self.size, dtype=bool)
+            usable = pairs.all(axis=(1, 2))
+            spins, signs = spins[usable], signs[usable]
         places = np.concatenate([[0], point.free + 1])
-        return hypermetric_cuts(places[spins[chosen]], signs[chosen], self.family)
+        return hypermetric_cuts(places[spins[:limit]], signs[:limit], self.family)
 
 
 class Heptagons(Pentagons):
@@ -67,7 +71,7 @@ def hypermetric_cuts(places: Ints, signs: Ints, family: Family) -> Cuts:
     """
     of_variables = np.where(places > 0, signs, 0)
     total = 2 * of_variables.sum(axis=1) - signs.sum(axis=1)
-    i, j = np.triu_indices(places.shape[1], 1)
+    i, j = _pairs(places.shape[1])
     linear = np.where(places > 0, (total[:, None] * signs - 1) / 2, 0.0)
     coefficient = np.hstack([linear, -of_variables[:, i] * of_variables[:, j]])
     first = np.hstack([np.zeros_like(places), places[:, i]])
@@ -76,6 +80,11 @@ def hypermetric_cuts(places: Ints, signs: Ints, family: Family) -> Cuts:
     starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))])
     rhs = (total**2 - 1) / 8
     return Cuts.build(starts, first[kept], second[kept], coefficient[kept], rhs, family, Scope.BOX)
+
+
+@cache
+def _pairs(size: int) -> tuple[Ints, ...]:
+    return np.triu_indices(size, 1)
 
 
 def _distinct(spins: Ints, signs: Ints) -> tuple[Ints, Ints]:
