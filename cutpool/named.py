@@ -20,10 +20,11 @@ if TYPE_CHECKING:
 
 CHANNEL = "named-cuts"
 NAME_BITS = 26
-CAPACITY = 48 << 20  # bytes
+CAPACITY = 64 << 20  # bytes: about a million cuts, which is what the shared log holds
+RECENT_SHARE = 1 / 6  # of the capacity
 MOST_UNSENT = 20_000  # cuts: about a second of the flow that all workers share
 LONGEST = 2000  # terms; a longer cut is cheaper to find again than to send
-_OVERHEAD = 110  # bytes for each cut, besides its record
+_OVERHEAD = 110  # bytes for each recent cut, besides its record
 
 
 def names_of(keys: Ints) -> Ints:
@@ -34,22 +35,42 @@ def is_shareable(cuts: Cuts) -> Bools:
     return (cuts.scope != Scope.LOCAL) & (cuts.lengths <= LONGEST)
 
 
-class NamedCuts:
-    """Two generations: when the recent one is full the older is forgotten.
+class _Generation:
+    """Records packed into a third of the bytes that they take in a dictionary."""
 
-    A cut that binds again is renewed and sent again, since the shared log forgets it too.
+    def __init__(self, records: dict[int, bytes]) -> None:
+        names = np.fromiter(records, np.uint32, len(records))
+        sizes = np.fromiter(map(len, records.values()), np.int64, len(records))
+        order, ends = names.argsort(), np.cumsum(sizes)
+        self._names, self._data = names[order], b"".join(records.values())
+        self._spans = np.column_stack([ends - sizes, ends])[order].astype(np.uint32)
+        self.nbytes = len(self._data) + self._names.nbytes + self._spans.nbytes
+
+    def look_up(self, names: Ints) -> tuple[Bools, Ints]:
+        rows = np.minimum(np.searchsorted(self._names, names), len(self._names) - 1)
+        return self._names[rows] == names, rows
+
+    def find(self, names: Ints) -> tuple[Bools, list[bytes]]:
+        found, rows = self.look_up(names)
+        return found, [self._data[begin:end] for begin, end in self._spans[rows[found]].tolist()]
+
+
+class NamedCuts:
+    """The recent cuts, and older generations, of which the oldest is forgotten first.
+
+    A cut in the older half that binds again is renewed, and sent again: the log forgets it too.
     """
 
     def __init__(self, capacity: int = CAPACITY) -> None:
         self._capacity = capacity
         self._recent: dict[int, bytes] = {}
-        self._older: dict[int, bytes] = {}
-        self._recent_bytes = self._older_bytes = 0
+        self._recent_bytes = 0
+        self._older: list[_Generation] = []  # the newest first
         self._unsent: dict[int, bytes] = {}  # by key
 
     @property
     def nbytes(self) -> int:
-        return self._recent_bytes + self._older_bytes
+        return self._recent_bytes + sum(generation.nbytes for generation in self._older)
 
     def publish(self, cuts: Cuts) -> tuple[Ints, int]:
         """The cuts' names, and the count of those that will be sent."""
@@ -57,6 +78,11 @@ class NamedCuts:
         names = names_of(keys)
         known = np.fromiter(map(self._recent.__contains__, names.tolist()), bool, len(names))
         fresh = ~known & is_shareable(cuts)
+        age = 0
+        for generation in self._older:
+            if (age := age + generation.nbytes) > self._capacity / 2:
+                break
+            fresh[fresh] = ~generation.look_up(names[fresh])[0]
         if fresh.any():
             records = to_records(cuts.take(fresh))
             self._insert(names[fresh], records)
@@ -67,8 +93,14 @@ class NamedCuts:
 
     def find(self, names: Ints, n: int) -> tuple[Cuts, Ints]:
         """Those that are known, as cuts on n variables, and the place of each one's name."""
-        recent, older = self._recent.get, self._older.get
-        return from_records([recent(name) or older(name, b"") for name in names.tolist()], n)
+        records = [self._recent.get(name, b"") for name in names.tolist()]
+        missing = np.flatnonzero([not record for record in records])
+        for generation in self._older:
+            found, older = generation.find(names[missing])
+            for place, record in zip(missing[found].tolist(), older, strict=True):
+                records[place] = record
+            missing = missing[~found]
+        return from_records(records, n)
 
     def drain(self) -> pa.RecordBatch | None:
         if not self._unsent:
@@ -87,16 +119,20 @@ class NamedCuts:
 
     def shrink(self, max_bytes: int) -> None:
         while self.nbytes > max_bytes:
-            self._age()
+            if self._older:
+                self._older.pop()
+            else:
+                self._pack()
 
     def _insert(self, names: Ints, records: list[bytes]) -> None:
-        if self._recent_bytes > self._capacity // 2:
-            self._age()
         before = len(self._recent)
         self._recent.update(zip(names.tolist(), records, strict=True))
         usual = sum(map(len, records)) // max(len(records), 1) + _OVERHEAD
         self._recent_bytes += usual * (len(self._recent) - before)
+        if self._recent_bytes > RECENT_SHARE * self._capacity:
+            self._pack()
+        self.shrink(self._capacity)
 
-    def _age(self) -> None:
-        self._older, self._older_bytes = self._recent, self._recent_bytes
+    def _pack(self) -> None:
+        self._older.insert(0, _Generation(self._recent))
         self._recent, self._recent_bytes = {}, 0

@@ -67,16 +67,25 @@ def test_another_worker_finds_cuts_by_name_but_never_a_local_one():
 
 
 def test_a_cut_that_goes_on_binding_stays_and_is_sent_again():
-    pool, sent = NamedCuts(capacity=4000), 0
+    pool, sent = NamedCuts(capacity=8000), 0
     once, _ = pool.publish(caps([-1]))
-    for k in range(200):
+    for k in range(600):
         again, count = pool.publish(caps([-2]))
         pool.publish(caps([k]))
         sent += count
-        assert pool.nbytes < 4500
-    assert pool.find(np.append(once, again), 2)[0].rhs.tolist() == [-2] and 1 < sent < 20
+        assert pool.nbytes <= 8000
+    assert pool.find(np.append(once, again), 2)[0].rhs.tolist() == [-2] and 1 < sent < 10
     pool.shrink(0)
     assert pool.nbytes == 0 and not len(pool.find(again, 2)[0])
+
+
+def test_cuts_are_found_in_every_generation():
+    pool, limits = NamedCuts(capacity=30_000), np.arange(300) / 2
+    names = np.concatenate([pool.publish(caps(part))[0] for part in limits.reshape(-1, 10)])
+    unknown = NamedCuts().publish(caps([-1, -2]))[0]
+    cuts, places = pool.find(np.append(names, unknown), 2)
+    assert len(cuts) == 300 and (cuts.rhs == limits[places]).all()
+    assert pool.nbytes < 300 * named._OVERHEAD / 2
 
 
 def test_a_worker_that_may_not_send_holds_back_only_the_newest(monkeypatch):
