@@ -15,7 +15,7 @@ from typing import Any
 
 import click
 
-from benchmarks.replay import Batches, Problem, Run
+from benchmarks.replay import Batches, Problem, Run, only_cuts, without_cuts
 from distbb.errors import InputError
 from distbb.formats import read
 from distbb.problems.generators import generate
@@ -78,11 +78,12 @@ def moved(
             published.append(_bytes(tree.batches) / tree.nodes)
             for sample in _spread(tree.samples[1:], samples):
                 sent = tree.batches[: sample.batches]
-                batches = _spread(sent, round(delivered * len(sent)))
+                cuts, rest = only_cuts(sent), without_cuts(sent)
+                batches = rest + _spread(cuts, round(delivered * len(cuts)))
                 node, stripped = sample.node, problem.search.strip(sample.node)
                 warm = problem.replay([node], sample.best, batches, SMALL_SUBTREE)
                 most = 1 if warm.open else LONGEST_SUBTREE
-                runs = [problem.replay([stripped], sample.best, b, most) for b in (batches, [])]
+                runs = [problem.replay([stripped], sample.best, b, most) for b in (batches, rest)]
                 trials.append([warm, *runs])
                 gaps.append([problem.gap_left(node.bound, run) for run in trials[-1]])
                 sizes.append([len(pickle.dumps(each)) / 1e3 for each in (node, stripped)])
@@ -120,7 +121,8 @@ def tree(files: Sequence[Path], format: str | None, seeds: int, seconds: float) 
             part = problem.record(max(2, first.nodes // 4))
             nodes = [problem.search.strip(node) for node in part.open]
             if nodes:
-                rest.append([problem.replay(nodes, part.best, b) for b in (part.batches, [])])
+                both = part.batches, without_cuts(part.batches)
+                rest.append([problem.replay(nodes, part.best, batches) for batches in both])
         if not rest:
             _row(name, "no tree that ends in time")
             continue
@@ -164,7 +166,7 @@ def _spread(items: Sequence[Any], count: int) -> list[Any]:
 
 
 def _bytes(batches: Batches) -> int:
-    return sum(batch.nbytes for _, batch in batches)
+    return sum(batch.nbytes for _, batch in only_cuts(batches))
 
 
 def _means(rows: Sequence[Sequence[float]]) -> list[float]:

@@ -22,6 +22,7 @@ from workers.searches.spatial import Settings, SpatialSearch
 from workers.searches.spatial.node import Node
 
 Batches = list[tuple[str, Any]]  # each with its channel
+# The pools of cuts. Whatever else workers share, they share on both sides of a comparison.
 REPLICAS: dict[str, Callable[[], Replica]] = {
     pool.CHANNEL: pool.CutPool,
     named.CHANNEL: named.NamedCuts,
@@ -52,7 +53,15 @@ class Run:
 
 class _NoPools(Pools):
     def open(self, channel: str, create: Callable[[], ReplicaT]) -> ReplicaT:
-        return create()
+        return create() if channel in REPLICAS else super().open(channel, create)
+
+
+def without_cuts(batches: Batches) -> Batches:
+    return [(channel, batch) for channel, batch in batches if channel not in REPLICAS]
+
+
+def only_cuts(batches: Batches) -> Batches:
+    return [(channel, batch) for channel, batch in batches if channel in REPLICAS]
 
 
 class Problem:
@@ -80,7 +89,9 @@ class Problem:
         search.expand(search.strip(nodes[0]), stopped)
         context = self._context(best)
         for channel, batch in batches:
-            context.pools.open(channel, REPLICAS[channel]).absorb(batch)
+            if channel in REPLICAS:
+                context.pools.open(channel, REPLICAS[channel])
+            context.pools.absorb(channel, batch)
         return _explore(search, nodes, context, most_nodes, math.inf)
 
     def gap_left(self, inherited: float, run: Run) -> float:
