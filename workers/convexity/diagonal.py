@@ -59,6 +59,14 @@ class Diagonals:
             d[own] = scale * _follow_path(balanced, gains / gains.mean(), start, stop)
         return d
 
+    def contains(self, d: Floats) -> bool:
+        if d.shape != self._fixed.shape or not np.isfinite(d).all():
+            return False
+        is_right = d == self._fixed
+        for own, scale, balanced, _ in self._blocks:
+            is_right[own] = _factor(balanced, d[own] / scale) is not None
+        return bool(is_right.all())
+
 
 def least_eigenvalue(hessian: Floats) -> float:
     """With a unit diagonal, among the variables that have one, and safely on the low side."""

@@ -25,8 +25,8 @@ class Tree(Protocol):
     box: tuple[Floats, Floats]  # of all its columns, at the root
     work: Floats  # one count, of rough nanoseconds
 
-    def prepare(self, context: Context) -> None:
-        """Called before each burst."""
+    def prepare(self, context: Context, joined_late: bool) -> None:
+        """Called before each burst. A worker that joined late has not seen the root."""
 
     def burst(self, cutoff: float, last_work: float, most_nodes: int) -> int:
         """Returns PAUSED, FOUND or STALLED."""
@@ -40,6 +40,7 @@ class BurstExpander:
         self._tree, self._incumbents, self._conic = tree, incumbents, conic
         self._flips = bool(tree.flipped.any())
         self._lattice = Lattice(incumbents.form, incumbents.form.integer)
+        self._joined_late = True
 
     @property
     def work(self) -> float:
@@ -47,9 +48,11 @@ class BurstExpander:
 
     def expand(self, node: ConvexNode, context: Context) -> Expansion[Any]:
         tree, stack, raised = self._tree, self._tree.stack, self._lattice.raised
-        tree.prepare(context)
+        self._joined_late &= node.depth > 0
+        tree.prepare(context, self._joined_late)
         self._load(node)
-        last_work, most_nodes = self.work + burst_work(self.work, context), burst_nodes(context)
+        last_work = self.work + burst_work(self.work, context, self._joined_late)
+        most_nodes = burst_nodes(context)
         children, bounds, closed, unresolved = list[Any](), list[float](), math.inf, None
         while True:
             ending = tree.burst(self._lattice.threshold(context.cutoff), last_work, most_nodes)

@@ -35,6 +35,7 @@ class TreeExpander:
 
     def expand(self, node: Node, box: Box, context: Context) -> Expansion[Node]:
         state, driver, began = self._state, self._driver, self.work
+        driver.catch_up(context)
         driver.load(node, box)
         is_due = self._singly or self._separation.rest <= 0
         if is_due and (split := self._visit(node, context)) is not None:
@@ -70,7 +71,8 @@ class TreeExpander:
 
     def _burst(self, node: Node, context: Context) -> Expansion[Node]:
         driver, state = self._driver, self._state
-        allowed = min(burst_work(self.work, context), max(SHORTEST, TURN * self._separation.rest))
+        allowed = burst_work(self.work, context, state.joined_late)
+        allowed = min(allowed, max(SHORTEST, TURN * self._separation.rest))
         most_nodes = 1 if self._singly else burst_nodes(context)
         rest = Expansion[Node](math.inf)
         if driver.run(self.work + allowed, most_nodes, context) == STALLED:

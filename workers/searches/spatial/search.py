@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cutpool.cuts import NO_CUTS
 from workers.form import StandardForm
 from workers.plugins import CONTRADICTED, Verifier
 from workers.protocol import Context, Expansion
 from workers.searches.spatial.choice import choose_convex_part, choose_relaxation
 from workers.searches.spatial.node import Node
 from workers.searches.spatial.settings import Settings
+from workers.searches.spatial.shared_root import Root
 from workers.searches.spatial.state import Box, SearchState
 from workers.searches.spatial.trial import RelaxationTrial, sdp_work
 
@@ -53,6 +55,8 @@ class SpatialSearch:
         state, trial = self._state, self._trial
         if node.depth == 0 and (node.lower > node.upper).any():
             return Expansion(math.inf)
+        state.joined_late &= node.depth > 0
+        state.shared.join(context)
         self._try_other_relaxation(context)
         if trial.bound >= state.threshold(context):
             return Expansion(state.lattice.raised(trial.bound))
@@ -73,9 +77,8 @@ class SpatialSearch:
         if expansion.children:
             raised = state.lattice.raised
             expansion.child_bounds = [raised(child.bound) for child in expansion.children]
-        if node.depth == 0 and expansion.children:
-            lp_work = self._by_lp.work if self.method == "lp" and not self._part else 0.0
-            trial.note_root(expansion.bound, expansion.children, lp_work)
+        if node.depth == 0 and expansion.children and expansion.children[0].depth > 0:
+            self._note_root(expansion)
         return expansion
 
     def strip(self, node: Node) -> Node:
@@ -101,8 +104,27 @@ class SpatialSearch:
             return expansion
         return self._by_lp.expand(node, box, context)
 
+    def _note_root(self, expansion: Expansion[Node]) -> None:
+        first, children = expansion.children[0], expansion.children
+        lp_work = self._by_lp.work if self.method == "lp" and not self._part else 0.0
+        root = self._state.shared.root = Root(
+            lower=np.min([child.lower for child in children], axis=0),
+            upper=np.max([child.upper for child in children], axis=0),
+            cuts=NO_CUTS if first.semidefinite else getattr(first.start, "cuts", NO_CUTS),
+            bound=expansion.bound,
+            discarded=expansion.discarded_bound,
+            semidefinite=first.semidefinite,
+            was_costly=self._trial.is_costly(lp_work),
+        )
+        self._trial.note_root(root, is_own=True)
+
     def _try_other_relaxation(self, context: Context) -> None:
-        state, trial = self._state, self._trial
+        state, trial, shared = self._state, self._trial, self._state.shared
+        if shared.verdict is not None:
+            trial.accept(shared.verdict)
+            return
+        if trial.root is None and shared.root is not None:
+            trial.note_root(shared.root, is_own=False)
         if trial.root is None or self._part:
             return
         on_sdp = trial.root.semidefinite
@@ -114,7 +136,8 @@ class SpatialSearch:
         other = self._by_lp if on_sdp else self._by_sdp
         tried = other.expand(Node(*box, not on_sdp), box, context)
         bound = min(tried.bound, tried.discarded_bound, state.discarded)
-        if trial.judge(bound, state.threshold(context)):
+        shared.verdict = trial.judge(bound, state.threshold(context))
+        if shared.verdict.semidefinite != on_sdp:
             context.statistics["relaxation.switched"] += 1
 
     @cached_property

@@ -20,6 +20,7 @@ from workers.searches.lattice import Lattice
 from workers.searches.spatial.debug import DebugSolution
 from workers.searches.spatial.node import Node
 from workers.searches.spatial.settings import Settings
+from workers.searches.spatial.shared_root import SharedRoot
 from workers.tightening.optimality import FirstOrder
 from workers.tolerances import INTEGRALITY
 
@@ -51,6 +52,8 @@ class SearchState:
         self.at_a_bound = self.first_order.at_a_bound
         whole_ends = (form.lower == np.floor(form.lower)) & (form.upper == np.floor(form.upper))
         self.lattice = Lattice(form, form.integer | (self.at_a_bound & whole_ends))
+        self.shared = SharedRoot(form)
+        self.joined_late = True  # until this worker sees the root
         known = settings.debug_solution
         self.debug = None if known is None else DebugSolution(form, known, self.at_a_bound)
         # Holds for whatever has been cut from the current node for being no better than the cutoff.

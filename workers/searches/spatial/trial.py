@@ -6,12 +6,10 @@ The try comes only once the search has cost more than it will, so easy models ne
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-
-import numpy as np
 
 from workers.form import StandardForm
 from workers.searches.spatial.node import Node
+from workers.searches.spatial.shared_root import Root, Verdict
 from workers.searches.spatial.state import Box
 
 LARGEST = 150  # variables
@@ -23,6 +21,9 @@ LP_ROOT_WORK, LP_WORK_PER_PRODUCT = 3e5, 2e3
 # The SDP's nodes cost several times the LP's, so it must leave a much smaller gap.
 SDP_WINS_BELOW, LP_WINS_BELOW = 0.15, 0.7
 NARROW_GAP = 0.02  # relative; ADMM is slow to reach the last digits, which the LP gets by branching
+# The try is for the worker that solved the root. Another makes it if no verdict has come by so
+# many times its price, as when that worker is lost or the solve was resumed.
+OTHERS_WAIT = 10
 
 
 def sdp_work(size: int, iterations: float) -> float:
@@ -39,18 +40,18 @@ class RelaxationTrial:
         is_binary = may_switch and form.n <= LARGEST_BINARY and _is_zero_one(form)
         self._costly_root = sdp_work(form.n, COSTLY_ROOT) + LP_ROOT_WORK if is_binary else math.inf
         self.lp_root_limit = self._costly_root + sdp_work(form.n, LONGEST_ROOT - COSTLY_ROOT)
-        self._was_costly = False  # the LP's root
-        self.root: Node | None = None  # the box of the root's children, with the root's bound
+        self._is_own = False  # whether this worker solved the root
+        self.root: Root | None = None  # while a try may come
         self.bound = -math.inf  # the other relaxation's, which holds for every node
         self._semidefinite: bool | None = None  # the winner
 
-    def note_root(self, bound: float, children: Sequence[Node], lp_work: float) -> None:
-        self._was_costly |= lp_work > self._costly_root
-        self._open |= lp_work > self._costly_root
+    def is_costly(self, lp_work: float) -> bool:
+        return lp_work > self._costly_root
+
+    def note_root(self, root: Root, is_own: bool) -> None:
+        self._open |= root.was_costly
         if self._open:
-            lower = np.min([child.lower for child in children], axis=0)
-            upper = np.max([child.upper for child in children], axis=0)
-            self.root = Node(lower, upper, children[0].semidefinite, bound=bound)
+            self.root, self._is_own = root, is_own
 
     def due(self, work: float, threshold: float) -> Box | None:
         """The box to try the other relaxation on, once."""
@@ -58,25 +59,31 @@ class RelaxationTrial:
         if root is None or not self._open or not math.isfinite(threshold):
             return None
         price = self._lp_price if root.semidefinite else self._sdp_price
-        if work < price and not self._was_costly:
+        if not self._is_own:
+            price *= OTHERS_WAIT
+        elif root.was_costly:
+            price = 0.0
+        if work < price:
             return None
         self._open = False
         return root.lower, root.upper
 
-    def judge(self, bound: float, threshold: float) -> bool:
-        """Take the other relaxation's bound, and say whether it has won."""
+    def judge(self, bound: float, threshold: float) -> Verdict:
+        """From the other relaxation's bound on the root's box."""
         assert self.root is not None
-        self.bound = bound
         gap, left = threshold - self.root.bound, threshold - bound
         if self.root.semidefinite:
             won = left < LP_WINS_BELOW * gap
-        elif self._was_costly:
+        elif self.root.was_costly:
             won = left < gap
         else:
             won = left < SDP_WINS_BELOW * gap and gap > NARROW_GAP * abs(threshold)
-        if won:
-            self._semidefinite = not self.root.semidefinite
-        return won
+        verdict = Verdict(min(bound, self.root.discarded), self.root.semidefinite != won)
+        self.accept(verdict)
+        return verdict
+
+    def accept(self, verdict: Verdict) -> None:
+        self.bound, self._semidefinite = verdict.bound, verdict.semidefinite
 
     def wants_sdp(self, node: Node) -> bool:
         return node.semidefinite if self._semidefinite is None else self._semidefinite

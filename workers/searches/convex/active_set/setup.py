@@ -7,6 +7,7 @@ import numpy as np
 from cutpool.arrays import Floats
 from workers.bursts.candidates import make_candidates
 from workers.bursts.domain import make_domain
+from workers.bursts.sharing.pseudocosts import SharedPseudocosts
 from workers.bursts.stack import make_stack
 from workers.protocol import Context
 from workers.relaxations.active_set.problem import make_working_set
@@ -24,11 +25,14 @@ class ActiveSetTree:
         sides = (np.append(self.box[end], extended.sides[:, end]) for end in (0, 1))
         self._state = state = make_working_set(extended.problem, *sides)
         domain = make_domain(extended.rows, extended.sides, condensed.sets, extended.integer)
-        self._arrays = extended.problem, state, domain, make_candidates(domain), make_memory(state)
+        history = make_candidates(domain)
+        self._arrays = extended.problem, state, domain, history, make_memory(state)
+        form = condensed.model.form
+        self._shared = SharedPseudocosts("active-set-gains", form, history.gains, history.counts)
         self.work = state.work
 
-    def prepare(self, context: Context) -> None:
-        """Nothing changes between bursts."""
+    def prepare(self, context: Context, joined_late: bool) -> None:
+        self._shared.join(context)
 
     def burst(self, cutoff: float, last_work: float, most_nodes: int) -> int:
         return burst(*self._arrays, self.stack, float(cutoff), float(last_work), most_nodes)

@@ -13,6 +13,7 @@ import numpy as np
 from cutpool.arrays import Floats, Ints
 from workers.branching.pseudocosts import Pseudocosts
 from workers.branching.splits import Box, split
+from workers.bursts.sharing.pseudocosts import SharedPseudocosts
 from workers.form import StandardForm
 from workers.protocol import Context
 from workers.relaxations.qp.relaxation import ConvexRelaxation, Relaxed
@@ -83,6 +84,7 @@ class Discrete:
     def learn(self, node: ConvexNode, bound: float, context: Context) -> None:
         self._nodes += 1
         if node.origin is not None:
+            self._shared.join(context)
             variable, move, before = node.origin
             if math.isfinite(gain := min(bound, context.cutoff) - before):
                 self._pseudocosts.record(2 * variable + (move > 0), abs(move), gain)
@@ -197,6 +199,11 @@ class Discrete:
     @cached_property
     def _pseudocosts(self) -> Pseudocosts:
         return Pseudocosts(self._form.n)
+
+    @cached_property
+    def _shared(self) -> SharedPseudocosts:
+        history = self._pseudocosts
+        return SharedPseudocosts("conic-gains", self._form, history.gains, history.amounts)
 
     @cached_property
     def _lattice(self) -> Lattice:

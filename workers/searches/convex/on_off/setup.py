@@ -6,15 +6,17 @@ import numpy as np
 
 from cutpool.arrays import Floats
 from workers.bursts.domain import make_domain
+from workers.bursts.pacing import DONE_BY_OTHERS
 from workers.bursts.stack import DEPTH, SIZE, make_stack
 from workers.protocol import Context
 from workers.searches.convex.on_off.arrays import FACTORED, ON, Problem, State
+from workers.searches.convex.on_off.shared_diagonal import MOST_ROUNDS, SharedDiagonal
 from workers.searches.convex.on_off.structure import OnOff
 from workers.searches.convex.on_off.tree import burst
 
 PENALTY = 3e3  # the objective has about a unit diagonal, and no row an entry above 1
-TUNING_SHARE = 0.5  # work on the diagonal, beside that of the tree
-MOST_TUNINGS = 8
+TUNING_SHARE = 1.0  # work on the diagonal, beside that of the tree
+FIRST_WAIT = 0.05  # of the second
 
 
 class OnOffTree:
@@ -29,22 +31,23 @@ class OnOffTree:
         self._units = _power_of_two(np.sqrt(self._hessian.diagonal()))
         self._state = _make_state(len(self._units) + len(self._slack_rows), count, len(model.rows))
         self.work = self._state.work
-        self._tunings, self._diagonal = 0, model.diagonals.uniform()
+        self._shared = SharedDiagonal(model)
+        self._diagonal, self._changed_at = self._shared.diagonal, 0.0
         self._problem = self._make_problem()
 
-    def prepare(self, context: Context) -> None:
-        """Move the diagonal to where the nodes so far would have gained most (Frank and Wolfe)."""
-        diagonals, usefulness = self._model.diagonals, self._state.usefulness
-        due = diagonals.work * (2**self._tunings - 0.95) / TUNING_SHARE
-        if self._tunings >= MOST_TUNINGS or not 0 < due < self.work[0]:
-            return
-        shares = usefulness[: len(self._units)]
-        weights = (shares + 0.03 * shares.mean() + 1e-200) * self._units**2
-        best = diagonals.largest(weights if self._tunings else None, context.should_stop)
-        self._diagonal += (best - self._diagonal) / (1 + self._tunings) ** 0.8
-        self._tunings += 1
-        self._problem = self._make_problem()
-        usefulness[:], self._state.sizes[FACTORED] = 0.0, 0
+    def prepare(self, context: Context, joined_late: bool) -> None:
+        """Move the diagonal to where the nodes so far would have gained most."""
+        usefulness, shared = self._state.usefulness, self._shared
+        shared.join(context)
+        if shared.diagonal is self._diagonal and self._is_tuning_due(joined_late):
+            shares = usefulness[: len(self._units)]
+            weights = (shares + 0.03 * shares.mean() + 1e-200) * self._units**2
+            shared.tune(weights, context.should_stop)
+            context.statistics["diagonal.tunings"] += 1
+        if shared.diagonal is not self._diagonal:
+            self._diagonal, self._changed_at = shared.diagonal, self.work[0]
+            self._problem = self._make_problem()
+            usefulness[:], self._state.sizes[FACTORED] = 0.0, 0
 
     def burst(self, cutoff: float, last_work: float, most_nodes: int) -> int:
         arrays = self._problem, self._state, self._domain, self.stack
@@ -56,6 +59,18 @@ class OnOffTree:
         y[self._model.variables] = self._state.x[: len(self._units)] * self._units
         y[condensed.switches.switch] = self.stack.lower[self.stack.counts[SIZE] - 1] != self.flipped
         return condensed.restore(y)
+
+    def _is_tuning_due(self, joined_late: bool) -> bool:
+        """The wait doubles each time. It is halved after another worker's tuning, since two have
+        searched meanwhile, and so they take turns.
+        """
+        shared, price = self._shared, self._model.diagonals.work / TUNING_SHARE
+        if shared.round:
+            wait = price * 2 ** (shared.round - 1) * (1 if shared.is_own else 0.5)
+        else:
+            wait = FIRST_WAIT * price + DONE_BY_OTHERS * joined_late  # theirs may be on its way
+        is_open = price > 0 and shared.round < MOST_ROUNDS
+        return bool(is_open and self.work[0] > self._changed_at + wait)
 
     @property
     def _slack_rows(self) -> np.ndarray:

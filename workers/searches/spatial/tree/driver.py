@@ -13,6 +13,7 @@ from cutpool.cuts import Cuts
 from cutpool.keys import keys_of
 from cutpool.transform import Substitution, in_model_variables
 from workers.bursts.pacing import LONGEST
+from workers.bursts.sharing.pseudocosts import SharedPseudocosts
 from workers.bursts.stack import FOUND, NODES, SIZE
 from workers.plugins import RelaxedPoint
 from workers.protocol import Context
@@ -24,10 +25,12 @@ from workers.relaxations.node_lp.templates import Block
 from workers.relaxations.node_lp.vertex import PIVOTS, VALUE, WORK
 from workers.relaxations.simplex import AT_UPPER, BASIC
 from workers.searches.spatial.node import Node, TreeStart
+from workers.searches.spatial.shared_root import Root
 from workers.searches.spatial.state import Box, SearchState, timed
 from workers.searches.spatial.tree import arrays
 from workers.searches.spatial.tree.arrays import LOWER, POINT, UPPER
 from workers.searches.spatial.tree.burst import BOUNDED, burst
+from workers.searches.spatial.tree.shared_conflicts import SharedConflicts
 
 
 class TreeDriver:
@@ -38,7 +41,13 @@ class TreeDriver:
         form = root.form
         self._lp = make_lp(form, standing)
         self._cuts = StoredCuts(form, self._lp, state.two_valued(form.lower, form.upper))
-        self._tree = arrays.make_tree(form, state.first_order, objective_row(form))
+        self._tree = tree = arrays.make_tree(form, state.first_order, objective_row(form))
+        self._conflicts = SharedConflicts(form, tree.conflicts)
+        self._pseudocosts = [
+            SharedPseudocosts(name, form, c.gains, c.counts)
+            for name, c in (("discrete-gains", tree.discrete), ("spatial-gains", tree.spatial))
+        ]
+        self._root: Root | None = None  # once its box and cuts are in the tree
         self._is_solved = False  # whether the vertex is the top node's optimum
 
     @property
@@ -53,13 +62,23 @@ class TreeDriver:
     def __len__(self) -> int:
         return int(self._tree.stack.counts[SIZE])
 
+    def catch_up(self, context: Context) -> None:
+        """Take in what the root and other workers have learnt. Call it before `load`."""
+        for shared in (self._conflicts, *self._pseudocosts):
+            shared.join(context)
+        if (root := self._state.shared.root) is not None and root is not self._root:
+            self._root = root
+            self._note_widths((root.lower, root.upper))
+            if len(root.cuts):
+                self._cuts.add(root.cuts, (root.lower, root.upper))
+
     def load(self, node: Node, box: Box) -> None:
         tree, stack, start = self._tree, self._tree.stack, node.start
         stack.lower[0], stack.upper[0] = self._envelopes.column_bounds(*box)
         stack.bounds[0], stack.counts[:] = node.bound - self.form.constant, (1, 0)
         stack.notes[0] = start.notes if isinstance(start, TreeStart) else -1.0
         stack.notes[0, arrays.LEVEL], stack.notes[0, arrays.OFFERED] = node.depth, 0.0
-        np.maximum(tree.model.widths, np.minimum(box[1] - box[0], 1e9), out=tree.model.widths)
+        self._note_widths(box)
         tree.domain.last[0], tree.domain.last[1] = -np.inf, np.inf
         tree.scratch.account[[arrays.GUIDE_VALUE, arrays.GUIDE_IS_WHOLE]] = np.inf, 0.0
         if isinstance(start, LpStart) and len(start.cuts):
@@ -76,8 +95,8 @@ class TreeDriver:
         pivots = int(lp.vertex.counts[PIVOTS])
         while True:
             cutoff = self._state.threshold(context) - form.constant
-            if cutoff > tree.domain.sides[-1, 1]:  # as it may be for one of several blocks
-                tree.conflicts.lengths[:] = 0
+            if taken := self._conflicts.set_cutoff(cutoff):
+                context.statistics["conflicts.from_other_workers"] += taken
             tree.domain.sides[-1, 1] = cutoff
             limits = cutoff, context.incumbent - form.constant, last_work, most_nodes
             with timed("seconds.tree", context):
@@ -147,6 +166,10 @@ class TreeDriver:
         if not added:
             return None
         return self._cuts.cuts.family[-added:], self._multipliers()[-added:]
+
+    def _note_widths(self, box: Box) -> None:
+        widths = self._tree.model.widths
+        np.maximum(widths, np.minimum(box[1] - box[0], 1e9), out=widths)
 
     def _box(self) -> Box:
         node, n = self._tree.scratch.node, self.form.n

@@ -1,0 +1,1 @@
+"""What trees learn, as pools that other workers and resumed solves read."""
