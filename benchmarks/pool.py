@@ -29,9 +29,9 @@ ON_THE_SDP: Recipes = {
     "standard QP": ("simplex-density", {"n": 60, "density": 0.75}),
 }
 IN_THE_TREE: Recipes = {
-    "box QP": ("boxqp", {"n": 60, "density": 0.4}),
-    "max-cut": ("maxcut", {"n": 70, "density": 0.12, "weights": "pm1"}),
-    "standard QP": ("simplex-density", {"n": 25, "density": 0.6}),
+    "box QP": ("boxqp", {"n": 38, "density": 0.7}),
+    "max-cut": ("maxcut", {"n": 30, "density": 1.0, "weights": "pm1"}),
+    "quadratic knapsack": ("qkp", {"n": 40}),
 }
 RECORDED = 60  # nodes, from which the samples are drawn
 SMALL_SUBTREE = 5  # nodes, from a warm start
@@ -51,7 +51,7 @@ def main(context: click.Context) -> None:
 @files
 @file_format
 @click.option("--seeds", default=1, type=click.IntRange(1), help="Instances of each kind.")
-@click.option("--samples", default=12, type=click.IntRange(1), help="Nodes of each instance.")
+@click.option("--samples", default=20, type=click.IntRange(1), help="Nodes of each instance.")
 @click.option(
     "--delivered",
     default=1.0,
@@ -102,7 +102,7 @@ def moved(
 @files
 @file_format
 @click.option("--seeds", default=3, type=click.IntRange(1), help="Instances of each kind.")
-@click.option("--seconds", default=10.0, help="A longer solve is left out.")
+@click.option("--seconds", default=5.0, help="A longer solve is left out, as is one with no tree.")
 def tree(files: Sequence[Path], format: str | None, seeds: int, seconds: float) -> None:
     """Whole solves on one worker; and the nodes that are open after a quarter of one, stripped
     and finished by a new worker. Each cell is: with the pool / without, as a geometric mean.
