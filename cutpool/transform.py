@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutpool.arrays import Floats, Ints
+from cutpool.arrays import Bools, Floats, Ints
 from cutpool.compiled import kernel
 from cutpool.cuts import Cuts, Scope
 from cutpool.tolerances import MIN_WIDTH
@@ -31,6 +31,11 @@ class Rows:
     @property
     def arrays(self) -> tuple[Ints, Ints, Floats, Floats]:
         return self.starts, self.columns, self.values, self.rhs
+
+    def take(self, kept: Bools) -> Rows:
+        lengths = np.diff(self.starts)
+        terms, starts = np.repeat(kept, lengths), np.append(0, np.cumsum(lengths[kept]))
+        return Rows(starts, self.columns[terms], self.values[terms], self.rhs[kept])
 
 
 def stack(parts: list[Rows]) -> Rows:
