@@ -104,7 +104,6 @@ def one_conflict(form, cutoff):
     sender = SharedConflicts(form, rows)
     sender.set_cutoff(cutoff)
     rows.columns[0, :2], rows.values[0, :2], rows.lengths[0], rows.sides[0] = (1, 4), (1, -2), 2, 3
-    assert not len(sender.news().keys)  # it has not lasted yet
     rows.used_in[[0, -1]] = 1
     return sender, sender.news()
 

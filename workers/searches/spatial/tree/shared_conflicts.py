@@ -50,11 +50,16 @@ class SharedConflicts(SharedRecords):
         return taken
 
     def news(self) -> Records:
-        """The shortest of the rows that were there at the last report, and have acted since."""
-        f = self._conflicts
+        """The shortest of the rows that were there at the last report, and have acted since.
+
+        The first report goes with the first nodes that are given away, and takes any in use.
+        """
+        f, is_first = self._conflicts, self._boxes == 0
+        has_lasted = is_first | (f.sides == self._sides)
+        most = MOST_WAITING if is_first else ROWS_A_ROUND
         has_acted = f.used_in[:-1] > max(self._boxes, f.used_in[-1] - IDLE)
         is_short = (f.lengths > 0) & (f.lengths <= LONGEST)
-        slots = np.flatnonzero((f.sides == self._sides) & has_acted & is_short)
+        slots = np.flatnonzero(has_lasted & has_acted & is_short)
         self._sides, self._boxes, self._reports = f.sides.copy(), f.used_in[-1], self._reports + 1
         records: dict[int, Floats] = {}
         if self._reports < GROWTH**self._round - 1:
@@ -62,7 +67,7 @@ class SharedConflicts(SharedRecords):
         for slot in slots[f.lengths[slots].argsort(kind="stable")]:
             terms = f.columns[slot, : f.lengths[slot]], f.values[slot, : f.lengths[slot]]
             record = np.concatenate([[self._cutoff, f.sides[slot]], *terms])
-            if len(records) < ROWS_A_ROUND and self._is_new(record):
+            if len(records) < most and self._is_new(record):
                 records[KEYS_A_ROUND * self._round + _checksum(record) % KEYS_A_ROUND] = record
         if records:
             self._round, self._reports = min(self._round + 1, LAST_ROUND), 0
