@@ -39,8 +39,8 @@ class SharedPseudocosts(SharedRecords):
         if (np.diff(records.starts) != 3).any():
             return
         table = records.numbers.reshape(-1, 3)
-        entries, counts, gains = table.T
-        sound = are_indices(entries, len(self._due)) & (counts < 2.0**53)
+        places, counts, gains = table.T
+        sound = are_indices(places, len(self._due)) & (counts < 2.0**53)
         table = table[sound & (gains >= 0) & (gains < LARGEST_GAIN)]
         table = table[table[:, 1] >= self._due[table[:, 0].astype(int)]]
         table = table[np.argsort(-table[:, 1], kind="stable")]
