@@ -1,6 +1,7 @@
 """Our HiGHS has one thread, whatever the machine and whatever the user's own HiGHS has."""
 
 import multiprocessing
+import re
 import sys
 
 import highspy
@@ -9,6 +10,7 @@ import psutil
 import pytest
 from scipy.optimize import linprog
 
+from tests.front import CHECKOUT
 from workers.relaxations.serial_highs import serial_highs
 
 OK = highspy.HighsStatus.kOk
@@ -105,3 +107,10 @@ def test_a_forked_child_drops_a_scheduler_whose_threads_it_lacks():
     child.start()
     child.join(60)
     assert child.exitcode == 0
+
+
+def test_no_other_file_makes_a_highs():
+    making = re.compile(r"\bHighs\(|\blinprog\b|optimize(\.| import .*\b)milp\b")
+    packages = "distbb", "scheduler", "workers", "cutpool"
+    files = [file for package in packages for file in (CHECKOUT / package).rglob("*.py")]
+    assert len(files) > 100 and not [file for file in files if making.search(file.read_text())]

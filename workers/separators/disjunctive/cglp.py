@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any, cast
-
 import numpy as np
 from scipy import sparse
 
@@ -23,9 +21,9 @@ class SmallLp:
     """A HiGHS model that minimises, and that grows by rows."""
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
-        import highspy
+        from workers.relaxations.serial_highs import serial_highs
 
-        self.highs = cast(Any, highspy.Highs())
+        self.highs = serial_highs()
         self.set(output_flag=False, presolve="off", simplex_iteration_limit=_MOST_ITERATIONS)
         self.highs.addVars(len(lower), lower, upper)
 
