@@ -43,7 +43,8 @@ class Driver:
         self.observer_error: BaseException | None = None
         self.once_lasting: Callable[[], None] | None = None
         self._coordinator, self._observer, self._saver = coordinator, observer, saver
-        self._mailbox: queue.SimpleQueue[Orders] = queue.SimpleQueue()
+        # A timed wait on a SimpleQueue never ends if a signal handler outlasts it.
+        self._mailbox: queue.Queue[Orders] = queue.Queue()
         self._next_progress = now() + PROGRESS_SECONDS
         self._next_snapshot = now() + SNAPSHOT_SECONDS
         self._shown_incumbent = float("inf")
