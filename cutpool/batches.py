@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from cutpool.arrays import Ints
+from cutpool.columns import column, list_column, view
 from cutpool.cuts import Cuts
 
 SCHEMA = pa.schema(
@@ -22,23 +23,30 @@ NAMED_SCHEMA = pa.schema([("key", pa.uint64()), ("record", pa.binary())])
 
 
 def to_batch(cuts: Cuts, keys: Ints) -> pa.RecordBatch:
-    terms = (cuts.first, cuts.second, cuts.coefficient)
-    lists = [pa.LargeListArray.from_arrays(cuts.starts, column) for column in terms]
-    return pa.record_batch([keys, *lists, cuts.rhs, cuts.family, cuts.scope], schema=SCHEMA)
+    columns = [
+        column(keys, np.uint64),
+        list_column(cuts.starts, cuts.first, np.int32),
+        list_column(cuts.starts, cuts.second, np.int32),
+        list_column(cuts.starts, cuts.coefficient, np.float64),
+        column(cuts.rhs, np.float64),
+        column(cuts.family, np.int8),
+        column(cuts.scope, np.int8),
+    ]
+    return pa.RecordBatch.from_arrays(columns, schema=SCHEMA)
 
 
 def from_batch(batch: pa.RecordBatch) -> tuple[Cuts, Ints]:
     """The cuts and their keys, as views of the batch's memory."""
-    offsets = batch["first"].offsets.to_numpy()
+    offsets = view(batch["first"].offsets)
     terms = (_view(batch[name].flatten()) for name in ("first", "second", "coefficient"))
     rows = (_view(batch[name]) for name in ("rhs", "family", "scope"))
     return Cuts(offsets - offsets[0], *terms, *rows), _view(batch["key"])
 
 
-def _view(column: pa.Array) -> np.ndarray:
+def _view(numbers: pa.Array) -> np.ndarray:
     # numba compiles a second copy of a kernel for read-only arrays. Nothing writes to a cut, so
     # the flag is dropped.
-    return np.asarray(_Unflagged(column.to_numpy(zero_copy_only=True)))
+    return np.asarray(_Unflagged(view(numbers)))
 
 
 class _Unflagged:

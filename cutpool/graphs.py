@@ -92,16 +92,17 @@ class GraphPool:
             return None
         import pyarrow as pa
 
+        from cutpool.columns import bytes_column, column
+
         unsent, self._unsent = self._unsent, {}
         entries = unsent.values()
-        return pa.record_batch(
-            {
-                "key": pa.array(list(unsent), pa.uint64()),
-                "row": pa.array([entry.row for entry in entries], pa.int32()),
-                "clique_number": pa.array([entry.clique_number for entry in entries], pa.int16()),
-                "bits": pa.array([entry.bits for entry in entries], pa.large_binary()),
-            }
-        )
+        columns = {
+            "key": column([*unsent], np.uint64),
+            "row": column([entry.row for entry in entries], np.int32),
+            "clique_number": column([entry.clique_number for entry in entries], np.int16),
+            "bits": bytes_column([entry.bits for entry in entries], pa.large_binary()),
+        }
+        return pa.RecordBatch.from_arrays([*columns.values()], [*columns])
 
     def absorb(self, batch: pa.RecordBatch) -> None:
         columns = (batch[name].to_pylist() for name in ("key", "row", "clique_number", "bits"))

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 SEGMENT_OVERHEAD = 8 << 10  # charged to each, so that tiny ones cannot pile up without end
+LASTING_SHARE = 1 / 16  # of the log: a channel's last segment, if no larger, is published again
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class PoolLog:
         """Make one segment a channel from what was appended."""
         pending, self._pending = self._pending, {}
         for channel, batches in pending.items():
-            batch = self._without_known(channel, _concatenate(batches))
+            batch = self._without_known(channel, concatenate(batches))
             if batch.num_rows:
                 self.segments.append(Segment(self.end, channel, batch))
                 self.end += 1
@@ -72,20 +73,31 @@ class PoolLog:
         self._keys[channel] = np.insert(known, places[new], keys[new])
         self.published += int(new.sum())
         self.duplicates += batch.num_rows - int(new.sum())
-        return batch if new.sum() == batch.num_rows else batch.take(np.sort(rows[new]))
+        return batch if new.sum() == batch.num_rows else _rows_of(batch, np.sort(rows[new]))
 
     def _drop(self, segment: Segment) -> None:
         self._size -= segment.size
         known = self._keys[segment.channel]
         places = np.searchsorted(known, _keys_of(segment.batch))
         self._keys[segment.channel] = np.delete(known, places)
+        is_last = not len(self._keys[segment.channel])
+        if is_last and segment.size <= LASTING_SHARE * self.max_bytes:
+            self.append(segment.channel, segment.batch)
 
 
 def _keys_of(batch: pa.RecordBatch) -> Ints:
-    return np.asarray(batch.column("key"))
+    from cutpool.columns import view
+
+    return view(batch.column("key"))
 
 
-def _concatenate(batches: list[pa.RecordBatch]) -> pa.RecordBatch:
+def _rows_of(batch: pa.RecordBatch, rows: Ints) -> pa.RecordBatch:
+    from cutpool.columns import column
+
+    return batch.take(column(rows, np.int64))
+
+
+def concatenate(batches: list[pa.RecordBatch]) -> pa.RecordBatch:
     import pyarrow as pa
 
     return batches[0] if len(batches) == 1 else pa.concat_batches(batches)

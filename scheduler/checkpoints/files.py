@@ -16,9 +16,9 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
+from cutpool.columns import bytes_column
 from scheduler.checkpoints.checks import Inspector, Invalid
 from scheduler.checkpoints.codec import Codec, CodecError, Encoded
 from scheduler.checkpoints.directory import Directory, Entry
@@ -49,14 +49,11 @@ def write_rows(rows: Iterable[Row], sink: Any) -> None:
     with pa.ipc.new_file(sink, SCHEMA) as writer:
         for kind, name, content in rows:
             values = kind.encode(), name.encode(), content.structure.encode(), content.data
-            columns = list(map(_column, values, SCHEMA.types))
+            columns = [
+                bytes_column([value], kind)
+                for value, kind in zip(values, SCHEMA.types, strict=True)
+            ]
             writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=SCHEMA))
-
-
-def _column(value: bytes, kind: pa.DataType) -> pa.Array:
-    """By buffers: `pa.array` imports pandas, whose cost would put off the second save by 20 s."""
-    offsets = np.array([0, len(value)], np.int32 if kind == pa.string() else np.int64)
-    return pa.Array.from_buffers(kind, 1, [None, pa.py_buffer(offsets), pa.py_buffer(value)])
 
 
 class Checkpoint:

@@ -1,7 +1,11 @@
 """The log of shared batches."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pyarrow as pa
+import pytest
 
 from cutpool.files import batch_from_bytes, batch_to_bytes
 from cutpool.log import SEGMENT_OVERHEAD, PoolLog
@@ -42,3 +46,29 @@ def test_a_batch_is_read_in_place():
     stored = np.frombuffer(batch_to_bytes(batch(3, 4)), np.uint8)
     keys = batch_from_bytes(stored)["key"].to_numpy()
     assert keys.tolist() == [3, 4] and np.shares_memory(keys, stored)
+
+
+def test_a_channel_that_was_written_once_is_there_for_a_late_reader():
+    log = PoolLog(20 * SEGMENT_OVERHEAD)
+    log.append("root", batch(7))
+    seen = 0
+    for key in range(100):
+        log.append("cuts", batch(key))
+        log.seal()
+        seen += ("root", [7]) in contents(log)
+    assert seen >= 95 and ("cuts", [0]) not in contents(log)
+
+
+def test_sharing_cuts_does_not_import_pandas():
+    pytest.importorskip("pandas")
+    script = """if True:
+        import sys, tempfile, distbb
+        from distbb.problems.generators import generate
+        for method, n in (("lp", 30), ("sdp", 100)):
+            with tempfile.TemporaryDirectory() as place:
+                limits = dict(workers=1, node_limit=2, checkpoint=place)
+                result = distbb.solve(generate("maxcut", 1, n=n), method=method, **limits)
+            assert result.statistics["pool.shared"]
+        assert "pandas" not in sys.modules
+    """
+    subprocess.run([sys.executable, "-c", script], check=True)

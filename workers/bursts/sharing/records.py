@@ -73,27 +73,20 @@ def are_indices(numbers: Floats, count: float) -> Bools:
     return (numbers >= 0) & (numbers < count) & (numbers == np.floor(numbers))
 
 
-# Both ways go by buffers, since pyarrow's conversions import pandas, which takes 0.3 s.
 def to_batch(records: Records) -> pa.RecordBatch:
     import pyarrow as pa
 
-    def column(values: np.ndarray, kind: type) -> pa.Array:
-        buffer = pa.py_buffer(np.ascontiguousarray(values, kind))
-        return pa.Array.from_buffers(pa.from_numpy_dtype(kind), len(values), [None, buffer])
+    from cutpool.columns import column, list_column
 
-    lists = column(records.starts, np.int64), column(records.numbers, np.float64)
-    columns = [column(records.keys, np.uint64), pa.LargeListArray.from_arrays(*lists)]
-    return pa.RecordBatch.from_arrays(columns, ["key", "numbers"])
+    lists = list_column(records.starts, records.numbers, np.float64)
+    return pa.RecordBatch.from_arrays([column(records.keys, np.uint64), lists], ["key", "numbers"])
 
 
 def from_batch(batch: pa.RecordBatch) -> Records | None:
     """None if it is empty or has another shape."""
     import pyarrow as pa
 
-    def view(array: pa.Array, kind: type) -> np.ndarray:
-        if not len(array):
-            return np.zeros(0, kind)
-        return np.frombuffer(array.buffers()[1], kind, len(array), 8 * array.offset)
+    from cutpool.columns import view
 
     if batch.schema.types != [pa.uint64(), pa.large_list(pa.float64())] or not batch.num_rows:
         return None
@@ -104,9 +97,9 @@ def from_batch(batch: pa.RecordBatch) -> Records | None:
     keys, lists = batch.columns
     if keys.null_count or lists.null_count or lists.values.null_count:
         return None
-    starts = view(lists.offsets, np.int64)
-    numbers = view(lists.values, np.float64)[starts[0] : starts[-1]]
-    return Records(view(keys, np.uint64), starts - starts[0], numbers)
+    starts = view(lists.offsets)
+    numbers = view(lists.values)[starts[0] : starts[-1]]
+    return Records(view(keys), starts - starts[0], numbers)
 
 
 def _checksum(form: StandardForm) -> int:
