@@ -6,7 +6,7 @@ name can cost time, but never a solution.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,13 @@ def names_of(keys: Ints) -> Ints:
 
 def is_shareable(cuts: Cuts) -> Bools:
     return (cuts.scope != Scope.LOCAL) & (cuts.lengths <= LONGEST)
+
+
+class Enclosure(NamedTuple):
+    """The records of some names, in their order, for a worker whose pool may lack them."""
+
+    sizes: Ints
+    data: bytes
 
 
 class _Generation:
@@ -93,6 +100,19 @@ class NamedCuts:
 
     def find(self, names: Ints, n: int) -> tuple[Cuts, Ints]:
         """Those that are known, as cuts on n variables, and the place of each one's name."""
+        return from_records(self._records(names), n)
+
+    def enclose(self, names: Ints) -> Enclosure:
+        records = self._records(names)
+        return Enclosure(np.fromiter(map(len, records), np.uint16, len(records)), b"".join(records))
+
+    def take_in(self, names: Ints, enclosure: Enclosure) -> None:
+        ends = np.cumsum(enclosure.sizes, dtype=np.int64)
+        spans = np.column_stack([ends - enclosure.sizes, ends])[known := enclosure.sizes > 0]
+        self._insert(names[known], [enclosure.data[begin:end] for begin, end in spans.tolist()])
+
+    def _records(self, names: Ints) -> list[bytes]:
+        """Empty for a name that is not known."""
         records = [self._recent.get(name, b"") for name in names.tolist()]
         missing = np.flatnonzero([not record for record in records])
         for generation in self._older:
@@ -100,7 +120,7 @@ class NamedCuts:
             for place, record in zip(missing[found].tolist(), older, strict=True):
                 records[place] = record
             missing = missing[~found]
-        return from_records(records, n)
+        return records
 
     def drain(self) -> pa.RecordBatch | None:
         if not self._unsent:
@@ -108,14 +128,16 @@ class NamedCuts:
         import pyarrow as pa
 
         from cutpool.batches import NAMED_SCHEMA
+        from cutpool.columns import bytes_column, column
 
         unsent, self._unsent = self._unsent, {}
-        keys = np.fromiter(unsent, np.uint64, len(unsent))
-        return pa.record_batch([keys, list(unsent.values())], schema=NAMED_SCHEMA)
+        keys, records = column([*unsent], np.uint64), bytes_column([*unsent.values()], pa.binary())
+        return pa.RecordBatch.from_arrays([keys, records], schema=NAMED_SCHEMA)
 
     def absorb(self, batch: pa.RecordBatch) -> None:
-        records = batch["record"].to_numpy(zero_copy_only=False).tolist()
-        self._insert(names_of(batch["key"].to_numpy()), records)
+        from cutpool.columns import bytes_of, view
+
+        self._insert(names_of(view(batch["key"])), bytes_of(batch["record"]))
 
     def shrink(self, max_bytes: int) -> None:
         while self.nbytes > max_bytes:

@@ -92,6 +92,7 @@ class Search(Protocol[NodeT]):
 
     Optional methods:
       strip(node) -> node: the node without its warm start, for when memory is short.
+      lighten(node, context) -> node: the node with a smaller warm start, to move among many.
       assist(context) -> bool: a short piece of useful work for a worker that has no subtree;
         false when there is none left.
     """

@@ -87,6 +87,11 @@ def from_hint(
     return SdpStart(free, matrix, cuts, multipliers, diagonal, float(hint["penalty"]), radius)
 
 
+def names_in(data: object, n: int, rows: int) -> Ints:
+    hint = _parsed(data, n, rows)
+    return np.zeros(0, np.uint32) if hint is None else hint["cuts"] >> LEVEL_BITS
+
+
 @np.errstate(invalid="ignore")
 def _parsed(data: object, n: int, rows: int) -> np.void | None:
     if not isinstance(data, np.ndarray) or data.dtype != np.uint8 or data.size < _HEADER.itemsize:

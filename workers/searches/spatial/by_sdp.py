@@ -11,15 +11,15 @@ import numpy as np
 
 from cutpool.arrays import Ints
 from cutpool.cuts import Cuts
-from cutpool.named import is_shareable
+from cutpool.named import Enclosure, is_shareable
 from workers.branching.custom import custom_split
 from workers.branching.splits import can_split, split, split_point
 from workers.plugins import RelaxedPoint
 from workers.protocol import Context, Expansion
 from workers.relaxations.sdp import SdpRelaxation, SdpStart
-from workers.relaxations.sdp_hint import RANK, from_hint, to_hint
+from workers.relaxations.sdp_hint import RANK, from_hint, names_in, to_hint
 from workers.searches.spatial.node import Node
-from workers.searches.spatial.separation import Separation
+from workers.searches.spatial.separation import Separation, named_cuts
 from workers.searches.spatial.state import Box, SearchState, timed
 
 FEWEST_WITH_ROWS = 6  # free variables; the LP decides the feasibility of smaller nodes better
@@ -76,9 +76,20 @@ class SdpExpander:
         parts = self._branch(point, inner)
         return Expansion(bound, [replace(child, lower=low, upper=high) for low, high in parts])
 
+    def lighten(self, node: Node, context: Context) -> Node:
+        """In place of its start, the cuts that its hint names."""
+        if not isinstance(node.start, SdpStart):
+            return node
+        return replace(node, start=named_cuts(context).enclose(self._names(node)))
+
+    def _names(self, node: Node) -> Ints:
+        return names_in(node.hint, self._state.form.n, self._sdp.fixed_rows)
+
     def _start_of(self, node: Node, box: Box, context: Context) -> SdpStart | None:
         if isinstance(node.start, SdpStart):
             return node.start
+        if isinstance(node.start, Enclosure):
+            named_cuts(context).take_in(self._names(node), node.start)
         find = partial(self._separation.find, context=context)
         start = from_hint(node.hint, box[1] > box[0], self._sdp.fixed_rows, find)
         if start is not None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from cutpool.arrays import Floats, Ints
 
 if TYPE_CHECKING:
+    from cutpool.named import Enclosure
     from workers.relaxations.lp import LpStart
     from workers.relaxations.sdp import SdpStart
 
@@ -30,7 +31,7 @@ class Node:
     bound: float = -math.inf
     # Unused, but released checkpoints have it.
     origin: tuple[int, float, float] | None = None
-    start: LpStart | TreeStart | SdpStart | None = None
+    start: LpStart | TreeStart | SdpStart | Enclosure | None = None
     # Bytes from which the pool rebuilds an SDP's start. They stay when the node is stripped.
     hint: Ints | None = None
 

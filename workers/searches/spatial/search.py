@@ -84,6 +84,9 @@ class SpatialSearch:
     def strip(self, node: Node) -> Node:
         return replace(node, start=None)
 
+    def lighten(self, node: Node, context: Context) -> Node:
+        return node if node.hint is None else self._by_sdp.lighten(node, context)
+
     def assist(self, context: Context) -> bool:
         self._assists += 1
         root = self.root()

@@ -174,17 +174,21 @@ class Separation:
     def name(self, binding: Cuts, context: Context) -> Ints:
         """Publish cuts that a node will `find` by the names returned."""
         _count("binding", binding.family, context)
-        names, count = context.pools.open(named.CHANNEL, named.NamedCuts).publish(binding)
+        names, count = named_cuts(context).publish(binding)
         context.statistics["pool.published"] += count
         return names
 
     def find(self, names: Ints, context: Context) -> tuple[Cuts, Ints]:
         """Those that the pool has, and the place of each one's name."""
-        cuts, places = context.pools.open(named.CHANNEL, named.NamedCuts).find(names, self._form.n)
+        cuts, places = named_cuts(context).find(names, self._form.n)
         _count("reused", cuts.family, context)
         context.statistics["pool.reused"] += len(cuts)
         context.statistics["pool.missing"] += len(names) - len(cuts)
         return cuts, places
+
+
+def named_cuts(context: Context) -> named.NamedCuts:
+    return context.pools.open(named.CHANNEL, named.NamedCuts)
 
 
 def _count(what: str, families: Ints, context: Context) -> None:

@@ -45,6 +45,10 @@ def test_a_moved_node_starts_where_a_warm_one_does():
     pooled, statistics = after_one_round(stripped, batches)
     assert best - pooled < 0.2 * (best - cold)
     assert statistics["pool.reused"] > 500 and statistics["pool.missing"] == 0
+    light = pickle.loads(pickle.dumps(search.lighten(warm, finder)))
+    assert 4 * len(pickle.dumps(light)) < len(pickle.dumps(warm))
+    enclosed, statistics = after_one_round(light, {})
+    assert best - enclosed < 0.2 * (best - cold) and statistics["pool.missing"] == 0
 
 
 def test_a_tree_of_stripped_nodes_keeps_the_optimum(one_round_of_cuts):
