@@ -31,8 +31,9 @@ class RunSettings:
     memory_limit: float | None = None  # bytes for the workers of one machine; None: what is free
     checkpoint: str | None = None  # a directory, or a URI that pyarrow opens
     checkpoint_interval: float = 5.0  # the least; it grows to keep the cost under 2%
-    ray_delay: float = 1.5  # a search that ends sooner never starts Ray
+    ray_delay: float | None = None  # seconds before workers are asked for; None: once it will last
     patience: float = 30.0  # a worker that is silent for this long is given up
+    group_size: int = 64  # a cluster of more workers has a sub-coordinator for each so many
 
 
 @dataclass(frozen=True)

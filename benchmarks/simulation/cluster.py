@@ -1,195 +1,117 @@
-"""The simulated cluster. Only the clock, the nodes' work and the transport are not the real ones.
-
-Each worker is the real worker loop, in a greenlet. A message waits its turn at the relay and at the
-driver, and the driver is also charged the processor time that the real coordinator takes over it.
-"""
+"""The simulated cluster. All is real but the clock, the nodes' work and the transport."""
 
 from __future__ import annotations
 
+import gc
+import itertools
 import math
-import time
-from collections import deque
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from functools import partial
 from unittest import mock
 
-from greenlet import getcurrent, greenlet
+from greenlet import getcurrent
 
-from benchmarks.simulation.events import Server, Timeline
+from benchmarks.simulation.events import Timeline
 from benchmarks.simulation.messages import Cost, MessageCosts
+from benchmarks.simulation.parties import EXACT, Hub, SimulatedGroup, SimulatedWorker
+from benchmarks.simulation.pools import Batch
 from benchmarks.simulation.recording import Recording
 from benchmarks.simulation.replay import OPTIMUM, Replay
-from scheduler.cluster.snapshots import SnapshotPace
+from scheduler.cluster.relaying.sizing import group_sizes
 from scheduler.driver import PROGRESS_SECONDS
 from scheduler.ledger.accounts import Accounts
 from scheduler.ledger.coordinator import DRIVER, Coordinator
+from scheduler.ledger.dispatcher import pool_rate
 from scheduler.ledger.ledger import Ledger
 from scheduler.records import RunSettings
-from workers.loop.messages import Orders, Parcel, Report
-from workers.loop.worker import Setup, Worker
-from workers.protocol import Context
-from workers.tolerances import Gap
+from workers.loop.messages import Parcel
 
 NETWORK_SECONDS = 250e-6  # assumed, one way: the measured messages never left their machine
 FREE = MessageCosts(Cost(0, 0), Cost(0, 0), Cost(0, 0), latency=0)
-EXACT = Gap(0.0, 0.0)
-TICK = 1e-9
 
 
 @dataclass(frozen=True)
 class Simulated:
     nodes: int
     seconds: float
-    efficiency: float  # the nodes' own time, over all the workers' time
-    cold_share: float  # of the nodes: those that had lost their warm start
-    reports: int
-    megabytes: float
-    relay_load: float  # the share of the time for which it was busy
+    efficiency: float  # the nodes' own time, over that of all workers and sub-coordinators
+    cold_share: float  # of the workers' time: on nodes that had lost their warm start
+    pool_share: float  # and on reading the pools
+    relay_load: float  # the share of the time for which the driver's relay was busy
     driver_load: float
+    group_load: float  # of the busiest sub-coordinator
 
 
 def simulate(
-    tree: Recording, costs: MessageCosts, workers: int, nodes: int = 0, joining: float | None = None
+    tree: Recording,
+    costs: MessageCosts,
+    workers: int,
+    nodes: int = 0,
+    joining: float | None = None,
+    group_size: int = RunSettings.group_size,
 ) -> Simulated:
     """On a cluster that is up; or, with `joining`, on one machine whose Ray is up after so long."""
     timeline = Timeline()
-    with (
-        mock.patch("workers.clock.time", timeline),
-        mock.patch("workers.loop.memory.resident_bytes", int),
-        mock.patch("workers.loop.memory.free_bytes", lambda: math.inf),
-    ):
-        return _Cluster(timeline, tree, nodes, costs).run(workers, joining)
+    with ExitStack() as stack:
+        for name, replacement in {
+            "workers.clock.time": timeline,
+            "workers.loop.memory.resident_bytes": int,
+            "workers.loop.memory.free_bytes": lambda: math.inf,
+            "scheduler.ledger.subcoordinator.concatenate": Batch.joined,
+        }.items():
+            stack.enter_context(mock.patch(name, replacement))
+        gc.disable()  # a collection of all the simulated processes would be charged to one
+        stack.callback(gc.enable)
+        return _run(timeline, tree, costs, workers, nodes, joining, group_size)
 
 
-class _Cluster:
-    def __init__(
-        self, timeline: Timeline, tree: Recording, nodes: int, costs: MessageCosts
-    ) -> None:
-        self.timeline, self.look_seconds = timeline, tree.look_seconds
-        self.search = Replay(tree, nodes, lambda *work: getcurrent().spend(*work))
-        root = Parcel(-math.inf, 1, [(-math.inf, self.search.root())])
-        self.coordinator = Coordinator(RunSettings(EXACT), Ledger(EXACT, [root]), Accounts({}))
-        self.coordinator.store.close()
-        self.coordinator.store.put = lambda parcel: parcel  # it is in the cost per byte
-        self.relay, self.driver, self.bytes = Server(timeline), Server(timeline), 0.0
-        self._costs = costs
-
-    def run(self, workers: int, joining: float | None) -> Simulated:
-        coordinator, ledger = self.coordinator, self.coordinator.ledger
-        _SimulatedWorker(self, DRIVER, FREE, 0.0)
-        ledger.rest(DRIVER, joining is None)
-        for number in range(1, workers + (joining is None)):
-            delay = self._costs.latency + (NETWORK_SECONDS if joining is None else 0.0)
-            self.timeline.at(
-                joining or 0.0, partial(_SimulatedWorker, self, number, self._costs, delay)
-            )
-        self._watch()
-        self.timeline.run(lambda: coordinator.ending)
-        if (ledger.nodes, ledger.bound) != (self.search.nodes, OPTIMUM):
-            raise AssertionError(f"{ledger.nodes} of {self.search.nodes} nodes were expanded")
-        seconds = self.timeline.now
-        return Simulated(
-            nodes=ledger.nodes,
-            seconds=seconds,
-            efficiency=self.search.seconds / (workers * seconds),
-            cold_share=self.search.cold_nodes / ledger.nodes,
-            reports=coordinator.accounts.own["reports"],
-            megabytes=self.bytes / 1e6,
-            relay_load=self.relay.busy_seconds / seconds,
-            driver_load=self.driver.busy_seconds / seconds,
-        )
-
-    def in_driver(self, call: Callable[[], object]) -> None:
-        began = time.thread_time()
-        call()
-        self.driver.charge(time.thread_time() - began)
-
-    def weigh(self, parcels: Iterable[Parcel]) -> float:
-        return sum(self.search.weight(node) for parcel in parcels for _, node in parcel.cargo)
-
-    def _watch(self) -> None:
-        self.in_driver(self.coordinator.progress)
-        self.timeline.at(self.timeline.now + PROGRESS_SECONDS, self._watch)
+def _run(
+    timeline: Timeline,
+    tree: Recording,
+    costs: MessageCosts,
+    workers: int,
+    nodes: int,
+    joining: float | None,
+    group_size: int,
+) -> Simulated:
+    tree = _as_shared_by(workers, tree)
+    search = Replay(tree, nodes, lambda *work: getcurrent().spend(*work))
+    ledger = Ledger(EXACT, [Parcel(-math.inf, 1, [(-math.inf, search.root())])])
+    coordinator = Coordinator(RunSettings(EXACT), ledger, Accounts({}))
+    top = Hub(timeline, search, coordinator, is_one_process=False)
+    delay = costs.latency + (NETWORK_SECONDS if joining is None else 0.0)
+    SimulatedWorker(top, DRIVER, FREE, 0.0)
+    ledger.rest(DRIVER, joining is None)
+    hubs, sizes = [top], [workers - (joining is not None)]
+    numbers = itertools.count(1)
+    if joining is None and workers > group_size:
+        sizes = group_sizes([], workers, group_size)
+        hubs = [SimulatedGroup(top, next(numbers), costs, delay).hub for _ in sizes]
+    for hub, size in zip(hubs, sizes, strict=True):
+        for number in itertools.islice(numbers, size):
+            timeline.at(joining or 0.0, partial(SimulatedWorker, hub, number, costs, delay))
+    timeline.every(PROGRESS_SECONDS, partial(top.compute, coordinator.progress))
+    timeline.run(lambda: coordinator.ending)
+    if (ledger.nodes, ledger.bound) != (search.nodes, OPTIMUM):
+        raise AssertionError(f"{ledger.nodes} of {search.nodes} nodes were expanded")
+    seconds = timeline.now
+    in_groups = [hub.process.busy_seconds for hub in hubs if hub is not top]
+    return Simulated(
+        nodes=ledger.nodes,
+        seconds=seconds,
+        efficiency=search.seconds / (workers * seconds + sum(in_groups)),
+        cold_share=search.cold_seconds / (workers * seconds),
+        pool_share=sum(hub.pool_seconds for hub in hubs) / (workers * seconds),
+        relay_load=top.relay.busy_seconds / seconds,
+        driver_load=top.process.busy_seconds / seconds,
+        group_load=max(in_groups, default=0.0) / seconds,
+    )
 
 
-class _SimulatedWorker(greenlet):
-    """A worker, and its link to the ledger."""
-
-    def __init__(self, cluster: _Cluster, number: int, costs: MessageCosts, delay: float) -> None:
-        setup = Setup(cluster.search, EXACT, 0, False, None)
-        super().__init__(Worker(setup, number, 1, self).run)
-        self._cluster, self._timeline = cluster, cluster.timeline
-        self._number, self._costs, self._delay = number, costs, delay
-        self._mailbox: deque[tuple[Orders, float]] = deque()
-        self._pace = SnapshotPace()
-        self._next_report = math.inf
-        self._sleep = 0  # counts them, so that the alarm of an earlier one wakes no later one
-        self._alertness: float | None = None  # how long it takes to notice orders, if it does
-        cluster.coordinator.join(number, "simulated", self._post)
-        self._timeline.at(self._timeline.now, self.switch)
-
-    def spend(self, seconds: float, context: Context) -> None:
-        """Looks up as the recorded nodes did, though only when there may be something to see."""
-        timeline, alertness = self._timeline, self._cluster.look_seconds / 2
-        while seconds > TICK:
-            began = timeline.now
-            due = began if self._mailbox else max(began, self._next_report)
-            self._pause(min(began + seconds, due + alertness), alertness)
-            seconds -= timeline.now - began
-            if seconds > TICK:
-                context.should_stop()
-
-    def send(self, report: Report) -> None:
-        cluster, costs = self._cluster, self._costs
-        size = cluster.weigh([*report.given, *(report.snapshot or ())])
-        cluster.bytes += size
-        self._pause(self._timeline.now + costs.worker.of(size))
-        if report.snapshot is not None:
-            self._pace.taken(cluster.weigh(report.snapshot))
-        self._next_report = math.inf
-        hear = partial(cluster.in_driver, partial(cluster.coordinator.report, self._number, report))
-        to_driver = partial(cluster.driver.serve, costs.driver.of(size), hear)
-        to_relay = partial(cluster.relay.serve, costs.relay.of(size), to_driver)
-        self._timeline.at(self._timeline.now + self._delay, to_relay)
-
-    def receive(self, wait: bool) -> Orders | None:
-        while wait and not self._mailbox:
-            self._pause(math.inf, alertness=0.0)
-        if not self._mailbox:
-            return None
-        orders, size = self._mailbox.popleft()
-        self._pause(self._timeline.now + self._costs.worker.of(size))
-        self._next_report = self._timeline.now + orders.interval
-        self._pace.report_interval = orders.interval
-        return orders
-
-    def wants_snapshot(self, giving: bool) -> bool:
-        return self._number != DRIVER and self._pace.is_due(giving)
-
-    def _post(self, _: int, orders: Orders, segments: range) -> None:
-        cluster, costs = self._cluster, self._costs
-        size = cluster.weigh(orders.parcels)
-        cluster.bytes += size
-        arrive = partial(self._arrive, orders, size)
-        to_relay = partial(cluster.relay.serve, costs.relay.of(size), arrive, self._delay)
-        cluster.driver.serve(costs.driver.of(size), to_relay)
-
-    def _arrive(self, orders: Orders, size: float) -> None:
-        self._mailbox.append((orders, size))
-        if self._alertness is not None:
-            self._alarm(self._timeline.now + self._alertness)
-
-    def _pause(self, until: float, alertness: float | None = None) -> None:
-        self._alertness = alertness
-        if until < math.inf:
-            self._alarm(until)
-        self.parent.switch()
-        self._sleep += 1
-
-    def _alarm(self, moment: float) -> None:
-        self._timeline.at(moment, partial(self._wake, self._sleep))
-
-    def _wake(self, sleep: int) -> None:
-        if sleep == self._sleep:
-            self.switch()
+def _as_shared_by(workers: int, tree: Recording) -> Recording:
+    """A stripped node gains from the pools only by the share of all cuts that they can carry."""
+    carried = min(1.0, pool_rate(workers) / max(1.0, workers * tree.published_rate))
+    pooled = tree.extra_seconds["stripped"]
+    stripped = carried * pooled + (1 - carried) * max(pooled, tree.bare_seconds)
+    return replace(tree, extra_seconds=tree.extra_seconds | {"stripped": stripped})

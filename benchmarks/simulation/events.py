@@ -21,6 +21,10 @@ class Timeline:
     def at(self, moment: float, event: Event) -> None:
         heapq.heappush(self._events, (moment, next(self._serial), event))
 
+    def every(self, seconds: float, event: Event) -> None:
+        event()
+        self.at(self.now + seconds, lambda: self.every(seconds, event))
+
     def run(self, is_over: Callable[[], object]) -> None:
         while not is_over():
             self.now, _, event = heapq.heappop(self._events)

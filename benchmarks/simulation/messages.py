@@ -70,9 +70,9 @@ def _rally(address: str, raylet: psutil.Process, size: int) -> tuple[list[float]
     """A worker hands back all that it gets. Returns each party's time, and the round trip."""
     usual, moments, readings = Ledger._orders, [], []
 
-    def orders(ledger: Ledger, worker: int, parcel: Any) -> Orders:
-        answer = usual(ledger, worker, parcel)
-        if worker != DRIVER and parcel is not None:
+    def orders(ledger: Ledger, worker: int, parcels: Any) -> Orders:
+        answer = usual(ledger, worker, parcels)
+        if worker != DRIVER and parcels:
             answer.hand_back = True
             moments.append(time.monotonic())
             if len(moments) in (WARM_UP, WARM_UP + EXCHANGES):

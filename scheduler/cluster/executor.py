@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import queue
 import sys
 import threading
 import time
@@ -12,20 +11,21 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scheduler.cluster.demand import Demand
+from scheduler.cluster.outbox import Outbox
 from scheduler.cluster.settings import RelaySettings
 from scheduler.ledger.coordinator import DRIVER, Coordinator
 from scheduler.records import RunSettings
 from scheduler.wire import OWN_PACKAGES
 from workers.clock import now
-from workers.loop.messages import Orders
 from workers.loop.worker import Setup
 
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
 
-WATCH_SECONDS = 0.05
+WATCH_SECONDS = 0.02
 SWITCH_SECONDS = 0.0005  # how long a search in pure Python may keep the executor's threads waiting
-PATIENCE_PER_INTERVAL = 4  # so that among thousands, routine reports serve as the signs of life
+NEWS_SECONDS = 1.0  # between words to the relay on what the search needs
 # How long to wait for the workers' last reports. Without them the ledger is merely older.
 LAST_REPORTS_SECONDS, LAST_SNAPSHOTS_SECONDS = 0.3, 5.0
 
@@ -69,11 +69,14 @@ class RayExecutor:
         self._coordinator, self._settings, self._setup = coordinator, coordinator.settings, setup
         self._on_cluster = is_on_cluster(self._settings)
         self._size = self._settings.workers if self._on_cluster else local_workers(self._settings)
-        self._outbox: queue.SimpleQueue[tuple[Any, ...] | None] = queue.SimpleQueue()
+        self._outbox = Outbox(coordinator, self._settings.patience)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="distbb-executor", daemon=True)
+        self._line: Connection | None = None
         self._members: set[int] = set()
-        self._published = 0  # segments of the log that the relay has had
+        self._expected = 0
+        self._short_since = math.inf
+        self._told_loaded_at = 0.0
         self._driver_has_seat = True
         self._alone_since = math.inf
         self._trouble: str | None = None
@@ -102,6 +105,10 @@ class RayExecutor:
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
+        if self._line is not None:
+            from scheduler.cluster.processes import hang_up
+
+            hang_up(self._line)  # it ends the wait for a message
         if self._thread.is_alive():
             self._thread.join()
 
@@ -112,7 +119,8 @@ class RayExecutor:
             time.sleep(0.005)
 
     def _serve(self) -> None:
-        while not self._is_needed():
+        demand = Demand(self._coordinator, self._on_cluster, hasattr(self._setup.search, "assist"))
+        while not demand.is_there():
             if self._closing.wait(WATCH_SECONDS):
                 return
         usual_switch = sys.getswitchinterval()
@@ -128,36 +136,50 @@ class RayExecutor:
         if not self._closing.is_set():
             self._fall_back()
 
-    def _is_needed(self) -> bool:
-        coordinator = self._coordinator
-        with coordinator.lock:
-            branched, over = coordinator.ledger.open_nodes > 1, coordinator.ending is not None
-        if self._settings.deterministic:
-            return branched and not over
-        lasted = now() - coordinator.began >= self._settings.ray_delay
-        return lasted and not over and (branched or hasattr(self._setup.search, "assist"))
-
     def _run_relay(self) -> None:
         from scheduler.cluster.launching import open_relay
+        from scheduler.cluster.preloading import loaded_here
 
+        is_flat = self._settings.deterministic or not self._on_cluster
         settings = RelaySettings(
             setup=self._packed_setup,
+            loaded=loaded_here(),
             size=self._size,
-            driver_works=not self._on_cluster or self._settings.deterministic,
+            driver_works=is_flat,
             embedded=not self._on_cluster,
             address=None if caller_has_ray() else self._settings.address,
             patience=self._settings.patience,
             home=None if self._on_cluster else os.environ.get("HOME"),
+            group_size=None if is_flat else self._settings.group_size,
         )
-        with open_relay(settings) as line:
-            threading.Thread(target=self._write, args=(line,), daemon=True).start()
-            try:
-                while not self._closing.is_set() and self._trouble is None:
-                    if line.poll(WATCH_SECONDS):
-                        self._handle(line.recv())
+        self._outbox.put("settings", settings)
+        with open_relay(settings) as line, self._outbox.sending(line, self._give_up):
+            self._line, next_news = line, time.monotonic() + NEWS_SECONDS
+            while self._trouble is None:
+                has_message = not self._closing.is_set() and line.poll(NEWS_SECONDS / 4)
+                if self._closing.is_set():
+                    return
+                if has_message:
+                    self._handle(line.recv())
+                if time.monotonic() >= next_news:
+                    next_news = time.monotonic() + NEWS_SECONDS
+                    self._tell_needs()
                     self._check_absence()
-            finally:
-                self._outbox.put(None)
+            raise RuntimeError(self._trouble)
+
+    def _give_up(self, trouble: str) -> None:
+        self._trouble = trouble
+
+    def _tell_needs(self) -> None:
+        from scheduler.cluster.preloading import loaded_here
+
+        if (seconds := now() - self._coordinator.began) >= 2 * self._told_loaded_at:
+            self._told_loaded_at = seconds  # ever more seldom, since new kernels soon grow rare
+            self._outbox.put("loaded", loaded_here())
+        if self._size is None and not self._settings.deterministic:
+            with self._coordinator.lock:
+                ledger = self._coordinator.ledger
+                self._outbox.put("spare_nodes", max(0, ledger.open_nodes - ledger.workers))
 
     def _handle(self, message: tuple[Any, ...]) -> None:
         coordinator = self._coordinator
@@ -173,26 +195,21 @@ class RayExecutor:
             case ("warning", text):
                 coordinator.warn(text)
             case ("failed", text):
-                self._trouble = text
+                self._give_up(text)
 
-    def _on_joined(self, worker: int, host: str) -> None:
+    def _on_joined(self, worker: int, host: str | None) -> None:
         with self._coordinator.lock:
             self._members.add(worker)
-            self._alone_since = math.inf
             if not self._driver_has_seat or (self._on_cluster and not self._settings.deterministic):
                 self._rest_driver()
-            self._coordinator.join(worker, host, self._post)
+            self._coordinator.join(worker, host, self._outbox.post)
 
     def _on_lost(self, worker: int, reason: str) -> None:
         coordinator = self._coordinator
         with coordinator.lock:
-            if coordinator.ending is None:
-                cause = reason.strip().splitlines()[0]
-                sequel = ", so this run is not repeatable" if self._settings.deterministic else ""
-                coordinator.warn(f"a worker was lost and its work is redone{sequel}: {cause}")
+            sequel = ", so this run is not repeatable" if self._settings.deterministic else ""
+            coordinator.warn_of_loss(reason, sequel)
             self._members.discard(worker)
-            if not self._members:
-                self._alone_since = time.monotonic()
             self._rest_driver()
             coordinator.lose(worker, reason)
 
@@ -201,60 +218,44 @@ class RayExecutor:
         if self._driver_has_seat:
             self._driver_has_seat = False
             self._coordinator.accounts.vacate(DRIVER)
-            self._outbox.put(("replace_driver",))
+            self._outbox.put("replace_driver")
 
     def _check_absence(self) -> None:
-        """With no worker left for long, the driver goes back to work until one comes."""
-        if time.monotonic() - self._alone_since > self._settings.patience:
-            self._alone_since = math.inf
-            with self._coordinator.lock:
-                self._coordinator.ledger.rest(DRIVER, False)
-                self._coordinator.advance()
+        """With no worker for long, the driver goes back to work until one comes."""
+        coordinator, patience, moment = self._coordinator, self._settings.patience, time.monotonic()
+        with coordinator.lock:
+            leases = coordinator.ledger.leases
+            present = sum(leases[n].workers if n in leases else 1 for n in self._members)
+            self._alone_since = math.inf if present else min(self._alone_since, moment)
+            if not self._driver_has_seat:
+                coordinator.ledger.rest(DRIVER, moment - self._alone_since <= patience)
+                coordinator.advance()
+        if present >= self._expected:
+            self._short_since = math.inf
+        elif moment - (since := min(self._short_since, moment)) > 2 * patience:
+            missing, self._expected = self._expected - present, 0  # it is said once
+            coordinator.warn(f"{missing} of the workers are still waiting for a core of Ray's")
+        else:
+            self._short_since = since
 
     def _expect(self, count: int) -> None:
-        with self._coordinator.lock:
-            epochs = self._coordinator.epochs
-            if epochs is not None and epochs.awaited:
-                epochs.awaited = count
-            self._coordinator.advance()
+        coordinator, self._expected = self._coordinator, count
+        if not count and self._trouble is None and not self._settings.deterministic:
+            coordinator.warn(
+                "the cluster has no machine with a core, so the driver searches alone "
+                "until its autoscaler adds one"
+            )
+        with coordinator.lock:
+            if coordinator.epochs is not None and coordinator.epochs.awaited:
+                coordinator.epochs.awaited = count
+            coordinator.advance()
 
     def _fall_back(self) -> None:
         coordinator = self._coordinator
-        coordinator.warn(f"the solve goes on in this process alone: {self._trouble}")
+        if coordinator.ending is None:  # a signal that ends the solve may have reached Ray too
+            coordinator.warn(f"the solve goes on in this process alone: {self._trouble}")
         with coordinator.lock:
             for worker in self._members:
                 coordinator.lose(worker, self._trouble or "")
             coordinator.ledger.rest(DRIVER, False)
             self._expect(0)
-
-    def _post(self, worker: int, orders: Orders, numbers: range) -> None:
-        log = self._coordinator.log
-        if numbers.stop > self._published:
-            self._outbox.put(("publish", log.read(self._published, numbers.stop), log.start))
-            self._published = numbers.stop
-        # Nodes that are slow and hold the interpreter's lock look like a frozen worker.
-        patience = self._settings.patience * 2 ** self._coordinator.ledger.leases[worker].strikes
-        patience = max(patience, PATIENCE_PER_INTERVAL * orders.interval)
-        self._outbox.put(("orders", worker, orders, numbers, patience))
-
-    def _write(self, line: Connection) -> None:
-        """Packs and sends, in a thread of its own so that the ledger never waits for Ray."""
-        try:
-            while (message := self._outbox.get()) is not None:
-                line.send(self._packed(message))
-        except OSError:
-            pass  # the reader finds the line closed, and says so
-        except Exception as error:
-            self._trouble = f"a node or a solution cannot be pickled: {error}"
-
-    def _packed(self, message: tuple[Any, ...]) -> tuple[Any, ...]:
-        match message:
-            case ("orders", worker, orders, numbers, patience):
-                orders.parcels = [self._coordinator.store.packed(p) for p in orders.parcels]
-                return "orders", worker, self._coordinator.wire.dumps(orders), numbers, patience
-            case ("publish", segments, start):
-                from cutpool.files import batch_to_bytes
-
-                packed = [(s.number, s.channel, batch_to_bytes(s.batch)) for s in segments]
-                return "publish", packed, start
-        return message

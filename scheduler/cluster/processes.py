@@ -1,10 +1,12 @@
-"""Ends the processes that a relay started, and no others."""
+"""Ends a relay's line and the processes that it started, and no others."""
 
 from __future__ import annotations
 
 import contextlib
 import os
+import socket
 import time
+from multiprocessing.connection import Connection
 
 import psutil
 
@@ -31,6 +33,23 @@ def await_exit(child: int, seconds: float) -> None:
     with contextlib.suppress(psutil.Error):
         while _is_alive(psutil.Process(child)) and time.monotonic() < deadline:
             time.sleep(0.01)
+
+
+def is_whole(child: int) -> bool:
+    """Whether it is alive, and so is every process that it started."""
+    with contextlib.suppress(psutil.Error):
+        process = psutil.Process(child)
+        return all(map(_is_alive, [process, *process.children()]))
+    return False
+
+
+def hang_up(line: Connection) -> None:
+    """Unlike closing, this is safe while another thread is sending or waiting."""
+    with (
+        contextlib.suppress(OSError),
+        socket.fromfd(line.fileno(), socket.AF_UNIX, socket.SOCK_STREAM) as end,
+    ):
+        end.shutdown(socket.SHUT_RDWR)
 
 
 def _members(leader: int) -> set[psutil.Process]:

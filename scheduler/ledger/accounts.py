@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from scheduler.ledger.groups import GroupReport
 from scheduler.records import Progress, WorkerSummary
 from workers.loop.messages import Report
 
@@ -16,29 +18,38 @@ MAX_HISTORY = 1000
 
 class Accounts:
     def __init__(self, earlier_statistics: Mapping[str, float]) -> None:
-        self.seats: list[WorkerSummary] = []
         self.own: Counter[str] = Counter(earlier_statistics)  # the scheduler's own statistics
+        self._seats: list[WorkerSummary] = []
+        self._group_seats: dict[int, Sequence[WorkerSummary]] = {}
         self._seat_of: dict[int, int] = {}
         self._vacant: list[int] = []
         self._statistics: dict[int, Mapping[str, float]] = {}  # each worker's latest
 
+    @property
+    def seats(self) -> list[WorkerSummary]:
+        return [*self._seats, *itertools.chain.from_iterable(self._group_seats.values())]
+
     def seat(self, worker: int, host: str) -> None:
         if not self._vacant:
-            self._vacant.append(len(self.seats))
-            self.seats.append(WorkerSummary(host, 0, 0.0))
+            self._vacant.append(len(self._seats))
+            self._seats.append(WorkerSummary(host, 0, 0.0))
         seat = self._seat_of[worker] = self._vacant.pop()
-        self.seats[seat] = replace(self.seats[seat], host=host)
+        self._seats[seat] = replace(self._seats[seat], host=host)
 
     def vacate(self, worker: int) -> None:
         """The next worker to join takes this one's seat."""
-        self._vacant.append(self._seat_of[worker])
+        if worker in self._seat_of:
+            self._vacant.append(self._seat_of[worker])
 
     def record(self, worker: int, report: Report) -> None:
-        seat = self._seat_of[worker]
-        old = self.seats[seat]
-        busy_seconds = old.busy_seconds + report.busy_seconds
-        self.seats[seat] = WorkerSummary(old.host, old.nodes + report.nodes, busy_seconds)
         self._statistics[worker] = report.statistics
+        if isinstance(report, GroupReport):
+            self._group_seats[worker] = report.seats
+            return
+        seat = self._seat_of[worker]
+        old = self._seats[seat]
+        busy_seconds = old.busy_seconds + report.busy_seconds
+        self._seats[seat] = WorkerSummary(old.host, old.nodes + report.nodes, busy_seconds)
 
     def statistics(self) -> dict[str, float]:
         total = self.own.copy()

@@ -2,6 +2,7 @@
 
 Every part of the tree that is not closed lies in a queued parcel or in the parcels of a lease.
 After any number of events, `dispatch` gives the orders that follow from them.
+A lease is held by one worker, or by a sub-coordinator for a group, which has a ledger of its own.
 """
 
 from __future__ import annotations
@@ -11,8 +12,11 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
+from scheduler.ledger.balance import WORKERS_PER_PARCEL, Balance, median_level, move_size
+from scheduler.ledger.groups import GroupReport
+from scheduler.ledger.lease import Lease
 from workers.loop.messages import Failure, Orders, Parcel, Report
 from workers.protocol import Solution
 from workers.tolerances import Gap
@@ -20,28 +24,14 @@ from workers.tolerances import Gap
 MIN_INTERVAL = 0.05  # seconds between a worker's routine reports
 # Reports take processor time from the workers, so they grow rarer while no worker is idle.
 CALM_INTERVAL, CALM_STEP = 0.25, 0.003
-REPORTS_PER_SECOND = 150  # from all workers together: more workers get longer intervals
+REPORTS_PER_SECOND = 150  # from all leases together: more get longer intervals
 MAX_ASSISTANTS = 8
-MAX_WARM_WORKERS = 8  # among more, gifts lose their warm starts, which would choke the relay
 MAX_STRIKES = 5  # workers lost in a row with the same nodes, before those are blamed
 MAX_EXCEPTIONS = 3  # raised by one node
-# Shares of the gap above the global bound: a worker lags beyond the one, leads within the other.
-LAGGING, LEADING = 0.5, 0.1
 SETTLING_NODES = 12  # to expand for each node given or got, before any moves for balance alone
-
-
-@dataclass(slots=True)
-class Lease:
-    # Cover all that the worker has open: its last snapshot, and the grants since.
-    parcels: list[Parcel] = field(default_factory=list)
-    bound: float = math.inf  # holds for all that it has open
-    open_nodes: int = 0
-    unsettled: int = 0  # nodes to expand before it may lag or lead
-    asked: int = 0  # parcels that it is expected to give
-    strikes: int = 0  # the most on any of `parcels`
-    progressed: bool = False  # it expanded a node since it was last granted a parcel with strikes
-    incumbent: float = math.inf  # the best that it is known to know
-    resting: bool = False  # it gets no work
+# While few are idle, only the best quarter of the leases is asked: a better bound is a larger
+# subtree. But no more than so many reports in a row are passed over.
+CHOSEN, MAX_PASSED_OVER = 0.25, 8
 
 
 class Ledger:
@@ -62,12 +52,15 @@ class Ledger:
         self._unanswered: dict[int, bool] = {}  # true when it may be granted nodes
         self._parked: dict[int, None] = {}  # idle, and answered once there is work
         self._busy: set[int] = set()
-        self._idle: set[int] = set()  # neither busy nor resting
+        self._idle: dict[int, int] = {}  # those with workers that have no node, and how many
         self._assistants: set[int] = set()
         self._lagging: set[int] = set()
+        self.workers = self.idle_workers = 0  # over the leases that do not rest
         self.asked = 0  # parcels, summed over the leases
+        self.wanted_elsewhere = 0  # parcels that a group is to give to other groups
         self._exceptions: Counter[float] = Counter()  # by the bound of the node, its only name
-        self._least, self._reports_since_least = -math.inf, 0  # a recent `open_bound`
+        self._balance, self._reports_since_balance = Balance(), 0
+        self._passed_over = 0
         self._calm_reports = 0  # in a row, with several workers busy and none idle
         for parcel in parcels:
             self.enqueue(parcel)
@@ -91,14 +84,26 @@ class Ledger:
         return not self._busy and not self._queue
 
     @property
+    def level(self) -> float:
+        return min(median_level([self.leases[worker] for worker in self._busy]), self.cutoff)
+
+    @property
+    def queued(self) -> int:
+        return len(self._queue)
+
+    @property
     def busy_workers(self) -> int:
-        return len(self._busy)
+        return sum(min(lease.workers, lease.open_nodes) for lease in self.leases.values())
 
     @property
     def interval(self) -> float:
         """Seconds between a worker's routine reports."""
         calm = min(MIN_INTERVAL + CALM_STEP * self._calm_reports, CALM_INTERVAL)
         return max(calm, (len(self._busy) + len(self._assistants)) / REPORTS_PER_SECOND)
+
+    @property
+    def _demand(self) -> int:
+        return self.idle_workers + self.wanted_elsewhere
 
     @property
     def owed_reports(self) -> int:
@@ -110,7 +115,7 @@ class Ledger:
 
     def parcels(self) -> list[Parcel]:
         """What a checkpoint must hold."""
-        leased = (parcel for lease in self.leases.values() for parcel in _lifted(lease))
+        leased = (parcel for lease in self.leases.values() for parcel in lease.lifted())
         return [*(parcel for _, _, parcel in self._queue), *leased]
 
     def offer(self, solution: Solution | None) -> None:
@@ -124,7 +129,8 @@ class Ledger:
     def join(self, worker: int) -> None:
         """A worker is on its way; its first report is owed. A number is never used twice."""
         self.leases[worker] = Lease()
-        self._idle.add(worker)
+        self.workers += 1
+        self._classify(worker)
 
     def record(self, worker: int, report: Report) -> None:
         """Take in a report. One from a worker that was given up counts for its solution alone."""
@@ -141,20 +147,23 @@ class Ledger:
             self.enqueue(parcel)
         if report.failure is not None:
             self._record_failure(report.failure)
+        if isinstance(report, GroupReport):
+            self.failure = self.failure or report.fatal
         lease.progressed |= report.nodes > 0
         gift = report.given[0].size if report.given else 0
         lease.unsettled = max(SETTLING_NODES * gift, lease.unsettled - report.nodes)
-        if report.snapshot is not None or not report.open_nodes:
-            lease.parcels = list(report.snapshot or ())
-            if lease.progressed or not report.open_nodes:
-                lease.strikes = 0
+        lease.take_snapshot(report)
+        self.workers += 0 if lease.resting else report.workers - lease.workers
         lease.bound, lease.open_nodes = report.bound, report.open_nodes
+        lease.workers = report.workers
+        lease.level = report.level if isinstance(report, GroupReport) else report.bound
         self._forget(worker)
         self._classify(worker)
         if report.can_assist and worker in self._idle and len(self._assistants) < MAX_ASSISTANTS:
             self._assistants.add(worker)
-        self._unanswered[worker] = report.failure is None  # others get the first try at its node
-        self._reports_since_least += 1
+        # Others get the first try at a node that raised.
+        self._unanswered[worker] = report.failure is None and report.workers > 0
+        self._reports_since_balance += 1
         self._calm_reports = 0 if self._idle or len(self._busy) < 2 else self._calm_reports + 1
 
     def lose(self, worker: int, reason: str) -> None:
@@ -163,7 +172,8 @@ class Ledger:
             return
         self._forget(worker)
         del self.leases[worker]
-        for parcel in _lifted(lease):
+        self.workers -= 0 if lease.resting else lease.workers
+        for parcel in lease.lifted():
             self.enqueue(replace(parcel, strikes=lease.strikes + 1))
         if lease.parcels and lease.strikes + 1 >= MAX_STRIKES:
             self.failure = f"{MAX_STRIKES} workers in a row were lost on the same nodes.\n{reason}"
@@ -173,8 +183,14 @@ class Ledger:
 
     def rest(self, worker: int, resting: bool) -> None:
         """Have a worker hand back its nodes and get no more, or put it to work again."""
-        self.leases[worker].resting = resting
+        lease = self.leases[worker]
+        self.workers += (lease.resting - resting) * lease.workers
+        lease.resting = resting
         self._classify(worker)
+
+    def surrender(self, count: float) -> list[Parcel]:
+        """Take up to so many of the best parcels off the queue, for another ledger to hold."""
+        return [heapq.heappop(self._queue)[2] for _ in range(int(min(count, len(self._queue))))]
 
     def halt(self) -> None:
         """Answer every report from now on with an order to stop."""
@@ -185,53 +201,55 @@ class Ledger:
         if self.halted:
             waiting, self._parked = [*unanswered, *self._parked], {}
             return [(worker, Orders(stop=True)) for worker in waiting]
-        if 16 * self._reports_since_least >= len(self._busy):
-            self._least, self._reports_since_least = self.open_bound, 0
+        if 16 * self._reports_since_balance >= len(self._busy):
+            mean_nodes = self.open_nodes / max(1, self.workers)
+            self._balance = Balance(self.open_bound, self.level, mean_nodes)
+            self._reports_since_balance = 0
         grants = self._grant([worker for worker, alive in unanswered.items() if alive])
         answers = []
         for worker in unanswered | grants:
             if worker in self._busy or worker in self._assistants or not unanswered[worker]:
                 self._parked.pop(worker, None)
-                answers.append((worker, self._orders(worker, grants.get(worker))))
+                answers.append((worker, self._orders(worker, grants.get(worker, []))))
             else:
                 self._parked[worker] = None
         return answers
 
-    def _grant(self, reporters: list[int]) -> dict[int, Parcel]:
+    def _grant(self, reporters: list[int]) -> dict[int, list[Parcel]]:
         """The best parcels go to idle workers, and then to those with worse nodes."""
         grants = {}
         for worker in itertools.chain(reporters, self._parked):
             if not self._queue:
                 break
             if worker in self._idle:
-                grants[worker] = self._lend(worker)
+                grants[worker] = [self._lend(worker)]
+        for worker, parcels in grants.items():  # every group has had one before any gets a second
+            while self._queue and worker in self._idle:
+                parcels.append(self._lend(worker))
         for worker in reporters:
             lease = self.leases[worker]
             if worker in self._busy and worker not in grants and not lease.resting:
-                needier = len(self._idle) + (0 if self._lags(lease) else len(self._lagging))
-                if len(self._queue) > needier and self._queue[0][0] < lease.bound:
-                    grants[worker] = self._lend(worker)
+                lags = self._balance.lags(lease, self.cutoff)
+                needier = self._demand + (0 if lags else len(self._lagging))
+                for _ in range(min(move_size(lease), len(self._queue) - needier)):
+                    if self._balance.takes(lease, self._queue[0][0], self.cutoff):
+                        grants.setdefault(worker, []).append(self._lend(worker))
         return grants
 
     def _lend(self, worker: int) -> Parcel:
         parcel, lease = heapq.heappop(self._queue)[2], self.leases[worker]
-        lease.parcels.append(parcel)
-        lease.bound = min(lease.bound, parcel.bound)
-        lease.open_nodes += parcel.size
+        lease.add(parcel)
         lease.unsettled = SETTLING_NODES * parcel.size
-        if parcel.strikes:
-            lease.strikes, lease.progressed = max(lease.strikes, parcel.strikes), False
         self._assistants.discard(worker)
         self._classify(worker)
         return parcel
 
-    def _orders(self, worker: int, parcel: Parcel | None) -> Orders:
+    def _orders(self, worker: int, parcels: list[Parcel]) -> Orders:
         lease = self.leases[worker]
         orders = Orders(
-            parcels=() if parcel is None else (parcel,),
+            parcels=tuple(parcels),
             best=self.best if self.incumbent < lease.incumbent else None,
-            warm_gifts=len(self.leases) <= MAX_WARM_WORKERS,
-            idle_workers=max(0, len(self._idle) - len(self._queue)),
+            idle_workers=max(0, self._demand - len(self._queue)),
             interval=self.interval,
             assist=worker in self._assistants,
             hand_back=lease.resting,
@@ -239,30 +257,41 @@ class Ledger:
         lease.incumbent = self.incumbent
         if worker in self._busy and not lease.resting:
             orders.wanted = self._ask(lease)
-            if self._lags(lease):
+            if self._balance.lags(lease, self.cutoff):
                 self._lagging.add(worker)
         return orders
 
     def _ask(self, lease: Lease) -> int:
-        """How many parcels a worker should give: for those who starve, or else for one who lags."""
-        hunger = len(self._idle) - len(self._queue) - self.asked
-        spare = lease.open_nodes - 1
-        if hunger > 0 and not spare:
+        """How many parcels a lease should give: for those who starve, or else for balance."""
+        hunger = self._demand - len(self._queue) - self.asked
+        spare = lease.open_nodes - lease.workers
+        if hunger > 0 and spare <= 0:
             return math.ceil(hunger / len(self._busy))  # once it has branched; not counted on
-        if hunger > 0:
-            lease.asked = min(spare, hunger)
-        elif spare > 1 and len(self._lagging) > self.asked and not lease.unsettled:
-            is_served = bool(self._queue) and self._leads(self._queue[0][0])
-            lease.asked = int(self._leads(lease.bound) and not is_served)
+        if hunger <= 0:
+            lease.asked = self._for_balance(lease)
+        elif not self._passes_over(lease, hunger):
+            lease.asked = min(spare, hunger, lease.workers if lease.workers > 1 else hunger)
         self.asked += lease.asked
         return lease.asked
 
-    def _lags(self, lease: Lease) -> bool:
-        is_behind = lease.bound - self._least > LAGGING * (self.cutoff - self._least)
-        return is_behind and not lease.unsettled
+    def _for_balance(self, lease: Lease) -> int:
+        balance, cutoff = self._balance, self.cutoff
+        if lease.workers > 1:
+            is_served = self.asked + len(self._queue) >= self.workers / WORKERS_PER_PARCEL
+            return 0 if is_served else balance.surplus(lease, cutoff)
+        if lease.open_nodes <= 2 or len(self._lagging) <= self.asked or lease.unsettled:
+            return 0
+        is_served = bool(self._queue) and balance.leads(self._queue[0][0], cutoff)
+        return int(balance.leads(lease.bound, cutoff) and not is_served)
 
-    def _leads(self, bound: float) -> bool:
-        return bound - self._least <= LEADING * (self.cutoff - self._least)
+    def _passes_over(self, lease: Lease, hunger: int) -> bool:
+        if hunger < CHOSEN * self.workers and self._passed_over < MAX_PASSED_OVER:
+            better = sum(self.leases[other].bound < lease.bound for other in self._busy)
+            if better > CHOSEN * len(self._busy):
+                self._passed_over += 1
+                return True
+        self._passed_over = 0
+        return False
 
     def enqueue(self, parcel: Parcel) -> None:
         if parcel.bound < self.cutoff:
@@ -281,20 +310,17 @@ class Ledger:
     def _forget(self, worker: int) -> None:
         self.asked -= self.leases[worker].asked
         self.leases[worker].asked = 0
-        for group in (self._busy, self._idle, self._assistants, self._lagging):
-            group.discard(worker)
+        self.idle_workers -= self._idle.pop(worker, 0)
+        for holders in (self._busy, self._assistants, self._lagging):
+            holders.discard(worker)
         self._unanswered.pop(worker, None)
         self._parked.pop(worker, None)
 
     def _classify(self, worker: int) -> None:
         lease = self.leases[worker]
-        self._idle.discard(worker)
+        self.idle_workers -= self._idle.pop(worker, 0)
         if lease.open_nodes:
             self._busy.add(worker)
-        elif not lease.resting:
-            self._idle.add(worker)
-
-
-def _lifted(lease: Lease) -> list[Parcel]:
-    """What is still open in these parcels has the lease's bound; the rest is counted elsewhere."""
-    return [replace(parcel, bound=max(parcel.bound, lease.bound)) for parcel in lease.parcels]
+        if lease.workers > lease.open_nodes and not lease.resting:
+            self._idle[worker] = lease.workers - lease.open_nodes
+            self.idle_workers += self._idle[worker]

@@ -18,10 +18,10 @@ CACHE_KIB = 8 << 10
 class Stored:
     """A row of the store, which is freed with the last parcel that refers to it."""
 
-    __slots__ = ("_freed", "row")
+    __slots__ = ("_freed", "nbytes", "row")
 
-    def __init__(self, row: int, freed: deque[int]) -> None:
-        self.row, self._freed = row, freed
+    def __init__(self, row: int, nbytes: int, freed: deque[int]) -> None:
+        self.row, self.nbytes, self._freed = row, nbytes, freed
 
     def __del__(self) -> None:
         self._freed.append(self.row)
@@ -64,7 +64,7 @@ class NodeStore:
                 self._warn(f"open nodes stay in memory, since they cannot be spilled: {error}")
                 return parcel
         assert row is not None
-        return replace(parcel, cargo=Stored(row, self._freed))
+        return replace(parcel, cargo=Stored(row, len(data), self._freed))
 
     def packed(self, parcel: Parcel) -> Parcel:
         if isinstance(parcel.cargo, list):
@@ -80,6 +80,12 @@ class NodeStore:
         if isinstance(parcel.cargo, list):
             return parcel
         return replace(parcel, cargo=self._wire.loads(self.packed(parcel).cargo))
+
+    def nbytes(self, parcel: Parcel) -> float:
+        """Of the cargo as it travels; 0 for one that has never been packed."""
+        if isinstance(parcel.cargo, Stored):
+            return parcel.cargo.nbytes
+        return len(parcel.cargo) if isinstance(parcel.cargo, bytes) else 0
 
     def close(self) -> None:
         with self._lock:

@@ -1,6 +1,7 @@
 """The simulator against schedules worked out by hand, and the real ledger under it."""
 
 import itertools
+from dataclasses import replace
 
 import pytest
 
@@ -18,10 +19,11 @@ def full_tree(levels, seconds):
     return Recording(
         children=[[k for k in (2 * node + 1, 2 * node + 2) if k in nodes] for node in nodes],
         seconds=[seconds for _ in nodes],
+        counts=[1 for _ in nodes],
         shares=[((node + 1).bit_length() - 1) / levels for node in nodes],
         look_seconds=seconds / 20,
-        warm_bytes=1e6,
-        stripped_bytes=1e3,
+        nbytes={"warm": 1e6, "light": 1e5, "stripped": 1e3},
+        extra_seconds=dict.fromkeys(("warm", "light", "stripped"), 0.0),
     )
 
 
@@ -52,3 +54,28 @@ def test_a_recorded_solve_replays_in_its_own_time(tmp_path):
     tree = record(file, distbb.Options(method="lp", cuts="none", node_limit=15))
     assert sorted(itertools.chain([0], *tree.children)) == list(range(len(tree.seconds)))
     assert simulate(tree, FREE, 1).seconds == pytest.approx(sum(tree.seconds), rel=0.2, abs=0.05)
+
+
+def test_sub_coordinators_lift_the_ceiling_of_a_slow_relay():
+    slow = MessageCosts(COSTS.worker, Cost(0.01, 0), COSTS.driver, COSTS.latency)
+    flat, grouped = (
+        simulate(full_tree(5, 0.4), slow, workers=144, nodes=6000, group_size=size)
+        for size in (144, 12)
+    )
+    assert flat.relay_load > 0.9 and flat.group_load == 0
+    assert grouped.efficiency > flat.efficiency + 0.05
+
+
+def test_reading_the_pools_costs_the_workers_time():
+    plain = full_tree(5, 0.4)
+    sharing = replace(plain, published_rate=1e4, absorbing_seconds=1e-6)
+    runs = [simulate(tree, FREE, workers=16, nodes=2000) for tree in (plain, sharing)]
+    # Each of 16 reads 10 kB from each, for a second of work: 0.16 s, which is 14% of 1.16 s.
+    assert runs[0].pool_share == 0 and runs[1].pool_share == pytest.approx(0.14, abs=0.02)
+    assert runs[1].seconds == pytest.approx(1.16 * runs[0].seconds, rel=0.06)
+
+
+def test_subtrees_replayed_whole_take_the_time_of_their_nodes():
+    tree = full_tree(8, 0.002)
+    run = simulate(tree, FREE, workers=1, nodes=100 * 254 + 1)
+    assert run.seconds == pytest.approx(0.002 * run.nodes, rel=0.02)

@@ -11,7 +11,8 @@ import time
 import pytest
 
 from scheduler import RunSettings, run
-from scheduler.ledger.rate_limit import BYTES_PER_SECOND, RateLimit
+from scheduler.ledger.dispatcher import POOL_RATE
+from scheduler.ledger.rate_limit import RateLimit
 from tests.scheduler.searches import EXACT, Haystack, Span
 from workers.protocol import Expansion, Solution
 from workers.tolerances import Gap
@@ -180,9 +181,9 @@ def test_a_short_run_starts_no_process_and_imports_neither_ray_nor_arrow():
 
 
 def test_the_flow_into_the_pools_does_not_grow_with_the_workers():
-    rate_limit, published, size = RateLimit(), 0, 200_000
+    rate_limit, published, size = RateLimit(POOL_RATE), 0, 200_000
     for report in range(30_000):  # 300 a second
         if rate_limit.allows(report / 300):
             rate_limit.note(size)
             published += size
-    assert 0.9 < published / (100 * BYTES_PER_SECOND) < 1.1
+    assert 0.9 < published / (100 * POOL_RATE) < 1.1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from workers.clock import now
@@ -33,6 +33,9 @@ class FrontierManager:
     ) -> None:
         self.seconds = 0.0  # spent on nodes
         self._strip = getattr(search, "strip", None)
+        lighten = getattr(search, "lighten", None)
+        light = None if lighten is None else lambda node: lighten(node, context)
+        self._cooling = {"warm": None, "light": light, "stripped": self._strip}
         self._frontier, self._context, self._gauge = frontier, context, gauge
         self._capacity = MAX_FRONTIER
         self._pool_bytes = POOL_BYTES
@@ -96,19 +99,20 @@ class FrontierManager:
         given = []
         if orders.wanted and len(frontier) > (not in_mid_node):
             gifts = frontier.deal(orders.wanted, gift_size(self._node_seconds), not in_mid_node)
-            given += gifts if orders.warm_gifts else self._stripped(gifts)
+            given += _changed(gifts, self._cooling[orders.gifts])
         if self.overfull:
             spilled = frontier.shed(self._capacity // 2, size)
             self._context.statistics["nodes.spilled"] += sum(parcel.size for parcel in spilled)
-            given += self._stripped(spilled)
+            given += _changed(spilled, self._strip)
         return given
 
     def snapshot(self, held: list[Entry]) -> list[Parcel]:
         entries = sorted(self._frontier.entries() + held)
-        return self._stripped(parcels_of(entries, MAX_FRONTIER // PARCELS_PER_FRONTIER))
+        return _changed(parcels_of(entries, MAX_FRONTIER // PARCELS_PER_FRONTIER), self._strip)
 
-    def _stripped(self, parcels: list[Parcel]) -> list[Parcel]:
-        if self._strip is not None:
-            for parcel in parcels:
-                parcel.cargo[:] = [(bound, self._strip(node)) for bound, node in parcel.cargo]
-        return parcels
+
+def _changed(parcels: list[Parcel], change: Callable[[Any], Any] | None) -> list[Parcel]:
+    if change is not None:
+        for parcel in parcels:
+            parcel.cargo[:] = [(bound, change(node)) for bound, node in parcel.cargo]
+    return parcels

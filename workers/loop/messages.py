@@ -9,9 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from workers.protocol import Solution
+
+Warmth = Literal["warm", "light", "stripped"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +50,7 @@ class Report:
     busy_seconds: float = 0.0  # since the last report
     statistics: Mapping[str, float] = field(default_factory=dict)  # since the worker began
     pools: Mapping[str, Any] = field(default_factory=dict)  # channel: new Arrow batch
+    workers: int = 1  # that it speaks for: a sub-coordinator reports as a worker does
 
 
 @dataclass(slots=True)
@@ -55,9 +58,10 @@ class Orders:
     parcels: Sequence[Parcel] = ()
     best: Solution | None = None  # when it is news
     wanted: int = 0  # parcels to give away, as soon as there are nodes to spare
-    warm_gifts: bool = True  # they keep their warm starts
+    gifts: Warmth = "warm"  # how much of their warm starts they keep
     idle_workers: int = 0
     interval: float = 0.05  # seconds until the next routine report
+    snapshot_rate: float = math.inf  # bytes a second that its snapshots may average
     assist: bool = False  # may call the search's `assist` while it has no subtree
     hand_back: bool = False  # give away every node
     stop: bool = False  # send a last report, and end

@@ -12,6 +12,7 @@ import traceback
 from pathlib import Path
 
 import psutil
+import pytest
 
 from scheduler.cluster.processes import end_session
 from scheduler.cluster.quiet import private_environment
@@ -22,6 +23,16 @@ NODE = {"include_log_monitor": False}
 HEAD = {**NODE, "include_dashboard": False, "no_monitor": True, "_system_config": LEAN}
 ATTEMPTS = 3  # a raylet gives up when its agents are slow to start, as on a very busy machine
 PATIENCE = 300.0  # for anything that must happen, on however busy a machine
+# With processes of its own too, so that all inside end with the command.
+NAMESPACE = ["unshare", "-Urn", "--pid", "--fork", "--kill-child", "--mount-proc"]
+
+
+def require(*tools):
+    if not all(map(shutil.which, ("unshare", "ip", *tools))):
+        pytest.skip(f"this needs unshare, ip and {', '.join(tools)}")
+    probe = [*NAMESPACE, "ip", "link", "add", "near", "type", "veth", "peer", "name", "far"]
+    if subprocess.run(probe, capture_output=True).returncode:
+        pytest.skip("network namespaces are not allowed here")
 
 
 def wait_until(condition):
@@ -79,6 +90,19 @@ class LocalCluster:
         print(cores, python_path, file=self._keeper.stdin, flush=True)
         return psutil.Process(int(self._answer()))
 
+    def actors(self):
+        found = []
+        for process in psutil.Process(self._keeper.pid).children(recursive=True):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if is_running(process) and "DistbbWorker" in " ".join(process.cmdline()):
+                    found.append(process)
+        return found
+
+    def waiting_actors(self):
+        """How many have found no core, which is what an autoscaler goes by."""
+        print("waiting", file=self._keeper.stdin, flush=True)
+        return int(self._answer())
+
     def _answer(self):
         for line in self._keeper.stdout:
             if line.startswith("answer "):
@@ -102,6 +126,10 @@ def keep():
     persistently(cluster.add_node, num_cpus=0, **HEAD)
     print("answer", cluster.address, flush=True)
     for request in sys.stdin:
+        if request.strip() == "waiting":
+            actors = cluster.global_state.actor_table(None).values()
+            print("answer", sum(a["State"] == "PENDING_CREATION" for a in actors), flush=True)
+            continue
         cores, os.environ["PYTHONPATH"] = request.strip().split(maxsplit=1)
         node = persistently(cluster.add_node, wait=False, num_cpus=int(cores), **NODE)
         print("answer", node.all_processes["raylet"][0].process.pid, flush=True)

@@ -92,6 +92,48 @@ def test_workers_and_nodes_that_are_killed_or_frozen_lose_nothing(cluster, tmp_p
     wait_until(lambda: not any(map(is_running, known)))
 
 
+def sub_coordinators(cluster, search, workers):
+    """The actors that have expanded no node, once so many others have."""
+    wait_until(lambda: len(search.workers()) >= workers)
+    return [actor for actor in cluster.actors() if actor.pid not in search.workers()]
+
+
+def test_groups_outlive_a_worker_and_a_sub_coordinator(cluster, tmp_path):
+    search, known, place = Watched(tmp_path), [], str(tmp_path / "saved")
+    grouped = settings(cluster, workers=2, group_size=1, checkpoint=place)
+    with solving(search, grouped) as solve:
+        leaders = sub_coordinators(cluster, search, workers=2)
+        assert len(leaders) == 2
+        known += map(psutil.Process, search.workers())
+        known[0].kill()
+        new_worker(search, known)
+        leaders[0].kill()
+        new_worker(search, known)
+    first = solve.result()
+    assert first.status == "interrupted" and first.statistics["workers.lost"] >= 2
+    assert any("a worker was lost" in warning for warning in first.warnings)
+    wait_until(lambda: not cluster.actors())
+    with solving(search, grouped, load_checkpoint(place)) as solve:
+        new_worker(search, known)
+        search.release()
+        outcome = solve.result()
+    search.assert_solved(outcome)
+    assert sum(worker.nodes for worker in first.workers) == first.nodes
+
+
+def test_a_cluster_without_cores_is_asked_for_one_and_the_log_says_so(tmp_path, caplog):
+    search = Watched(tmp_path)
+    with LocalCluster() as bare, patch.dict(os.environ, bare.credentials):
+        with solving(search, settings(bare)) as solve:
+            wait_until(lambda: "no machine with a core" in caplog.text)
+            wait_until(lambda: bare.waiting_actors() == 1)
+            bare.add_node()
+            wait_until(search.workers)
+            search.release()
+            search.assert_solved(solve.result())
+        wait_until(lambda: bare.waiting_actors() == 0)
+
+
 class Poisoned(Haystack):
     """Any other process fails at one node; the driver marks time until it rests."""
 
@@ -108,11 +150,12 @@ class Poisoned(Haystack):
         return super().expand(node, context)
 
 
-@pytest.mark.parametrize("crash", [False, True])
-def test_a_node_that_fails_everywhere_ends_the_solve(cluster, monkeypatch, crash):
+@pytest.mark.parametrize(("crash", "group_size"), [(False, 64), (True, 64), (False, 1)])
+def test_a_node_that_fails_everywhere_ends_the_solve(cluster, monkeypatch, crash, group_size):
     monkeypatch.setattr("scheduler.ledger.ledger.MAX_STRIKES", 2)
     search = Poisoned(crash)
-    outcome = run(search, settings(cluster, workers=2), incumbent=Solution(3.0, "start"))
+    two = settings(cluster, workers=2, group_size=group_size)
+    outcome = run(search, two, incumbent=Solution(3.0, "start"))
     assert outcome.status == "unproven" and "could not be expanded" in outcome.message
     assert ("lost on the same nodes" if crash else "KeyError: 'antidote'") in outcome.failure
     assert outcome.best is not None and -1.0 < outcome.bound <= search.optimum

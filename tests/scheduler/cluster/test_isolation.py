@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -17,34 +16,30 @@ import pytest
 
 from distbb.cli import main
 from scheduler import RunSettings, run
+from scheduler.cluster.private.keeping import IDLE_RAY
 from tests.scheduler.cluster import partition
-from tests.scheduler.cluster.harness import ROOT, is_running, wait_until
+from tests.scheduler.cluster.harness import NAMESPACE, ROOT, is_running, require, wait_until
 from tests.scheduler.searches import EXACT, Watched
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="namespaces need Linux")
 
-# With processes of its own too, so that all inside end with the command.
-NAMESPACE = ["unshare", "-Urn", "--pid", "--fork", "--kill-child", "--mount-proc"]
 SOLVER = """if True:
     import sys, psutil, distbb
+    from scheduler.cluster.private import keeping
+    from tests.scheduler.cluster.harness import wait_until
     from tests.scheduler.searches import Watched
+    keeping.IDLE_SECONDS = 0.1
     search = Watched(sys.argv[1])
     def watch(progress):
         if search.workers() and sys.argv[2] == "finish":
             search.release()
     result = distbb.solve(search, workers=2, gap=0, callback=watch)
-    others = [p for p in psutil.process_iter() if p.pid > psutil.Process().pid]
-    left = [p for p in others if p.status() != "zombie"]
-    print(result.objective == search.optimum, result.workers, "ray" in sys.modules, left)
+    def left():
+        others = (p.info for p in psutil.process_iter(["pid", "status"]))
+        return [p for p in others if p["pid"] > psutil.Process().pid and p["status"] != "zombie"]
+    wait_until(lambda: not left())
+    print(result.objective == search.optimum, result.workers, "ray" in sys.modules, left())
 """
-
-
-def require(*tools):
-    if not all(map(shutil.which, ("unshare", "ip", *tools))):
-        pytest.skip(f"this needs unshare, ip and {', '.join(tools)}")
-    probe = [*NAMESPACE, "ip", "link", "add", "near", "type", "veth", "peer", "name", "far"]
-    if subprocess.run(probe, capture_output=True).returncode:
-        pytest.skip("network namespaces are not allowed here")
 
 
 @pytest.fixture
@@ -109,9 +104,10 @@ def test_a_ray_that_fails_to_start_is_tried_again_and_one_that_dies_is_done_with
 ):
     def raylets():
         with contextlib.suppress(psutil.NoSuchProcess):
-            family = psutil.Process().children(recursive=True)
+            family = filter(is_running, psutil.Process().children(recursive=True))
             return [process for process in family if process.name() == "raylet"]
 
+    IDLE_RAY.end()
     monkeypatch.setenv("RAY_raylet_start_wait_time_s", "20")
     search = Watched(tmp_path)
     with ThreadPoolExecutor() as threads:

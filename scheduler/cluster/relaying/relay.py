@@ -1,21 +1,24 @@
 """The relay owns a solve's actors and its objects in Ray. It carries messages, and reads none.
 
 From the driver:  ("orders", worker, data, segments, patience), ("publish", segments, start),
-                  ("replace_driver",)
+                  ("replace_driver",), ("resize", count), ("spare_nodes", count), ("loaded", data)
 To the driver:    ("joined", worker, host), ("report", worker, data), ("lost", worker, reason),
                   ("expect", count), ("warning", text), ("failed", text)
+
+A "worker" may be a sub-coordinator, which is in turn the driver of a relay of its own.
 """
 
 from __future__ import annotations
 
 import contextlib
 import itertools
+import multiprocessing
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
@@ -23,41 +26,59 @@ from typing import Any
 import numpy as np
 import ray
 
-from scheduler.cluster.actors import ActorFactory, Greeting
+from scheduler.cluster.processes import hang_up
+from scheduler.cluster.relaying.actors import ActorFactory, Greeting
+from scheduler.cluster.relaying.sizing import Growth, group_sizes
 from scheduler.cluster.settings import RelaySettings
 
 TICK_SECONDS = 0.25
 RESIZE_SECONDS = 1.0  # between looks at the cluster's size
 SIGNS_OF_LIFE = 3  # from a worker with nothing to report, in the time that it may be silent
 MAX_FALSE_STARTS = 5  # for each worker, in a row
+LEAVING_SECONDS = 3.0  # for a relay in a thread to dismiss its actors
 
 
 @dataclass(slots=True)
 class Member:
     actor: Any
     patience: float
-    joined: bool = False
+    group_size: int | None  # None for a worker
+    joined: bool = False  # a group joins with its first report, when it has a worker
     silence: float | None = None  # seconds that a call has gone unanswered; None with no call
+
+
+@contextlib.contextmanager
+def relay_in_thread(settings: RelaySettings) -> Iterator[Connection]:
+    """For a process that is connected to Ray already."""
+    line, far_end = multiprocessing.Pipe()
+    thread = threading.Thread(target=Relay(settings, far_end).run, name="distbb-relay", daemon=True)
+    thread.start()
+    try:
+        yield line
+    finally:
+        hang_up(line)
+        thread.join(LEAVING_SECONDS)
 
 
 class Relay:
     def __init__(self, settings: RelaySettings, line: Connection) -> None:
-        self._settings, self._line = settings, line
+        self.settings, self._line = settings, line
         self._events: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._members: dict[int, Member] = {}
-        self._numbers = itertools.count(1)
+        self._numbers = itertools.count(settings.first_number)
         self._unused: list[int] = []  # numbers of those that never joined: seeds depend on them
         self._segments: dict[int, tuple[str, Any]] = {}
-        self._driver_works = settings.driver_works
+        self._driver_works, self._size = settings.driver_works, settings.size
+        self._growth = Growth(settings)
         self._false_starts = 0
         self._expected: int | None = None
         self._age = self._next_resize = 0.0
-        self._has_complained = False
 
-    def run(self) -> None:
+    def run(self, spares: list[Any] | None = None) -> None:
+        """Until the driver hangs up. Actors are taken from `spares` before any is made."""
         threading.Thread(target=self._read, daemon=True).start()
         try:
-            self._actors = ActorFactory(self._settings)
+            self._actors = ActorFactory(self.settings, spares or [])
             self._serve()
         except Exception as error:
             with contextlib.suppress(OSError):
@@ -99,6 +120,13 @@ class Relay:
             case ("replace_driver",):
                 self._driver_works = False
                 self._next_resize = self._age
+            case ("resize", count):
+                self._size, self._next_resize = count, self._age
+            case ("spare_nodes", count):
+                self._growth.spare_nodes = count
+            case ("loaded", loaded):
+                self.settings = replace(self.settings, loaded=loaded)
+                self._actors.use(self.settings)
 
     def _tick(self, seconds: float) -> None:
         self._age += seconds
@@ -112,22 +140,42 @@ class Relay:
 
     def _match_cluster_size(self) -> None:
         self._next_resize = self._age + RESIZE_SECONDS
-        size = self._settings.size or self._actors.cores()
+        size, beyond = self._size, 0
+        if size is None:
+            machines = self._actors.machines()
+            size, beyond = sum(machines), self._growth.beyond(machines, self._age)
         wanted = max(0, size - self._driver_works)
         if wanted != self._expected:
             self._expected = wanted
             self._line.send(("expect", wanted))
-        for _ in range(wanted - len(self._members)):
-            worker = self._unused.pop() if self._unused else next(self._numbers)
-            actor, greeting = self._actors.create(worker)
-            self._members[worker] = Member(actor, self._settings.patience)
-            self._when_done(worker, greeting, self._greeted)
-        joined = sum(member.joined for member in self._members.values())
-        if not self._has_complained and self._age > 2 * self._settings.patience:
-            self._has_complained = True
-            if joined < wanted:
-                text = f"{wanted - joined} of {size} workers are still waiting for a core of Ray's"
-                self._line.send(("warning", text))
+        self._hold(wanted + beyond, is_large=wanted > (self.settings.group_size or wanted))
+
+    def _hold(self, count: int, is_large: bool) -> None:
+        """Have so many workers, without dismissing any that has joined."""
+        groups = {n: member for n, member in self._members.items() if member.group_size is not None}
+        workers = [number for number in self._members if number not in groups]
+        if groups or is_large:
+            present = [group.group_size or 0 for group in groups.values()]
+            largest = self.settings.group_size or 1
+            sizes = group_sizes(present, max(0, count - len(workers)), largest)
+            for group, size in zip(groups.values(), sizes, strict=False):
+                if size != group.group_size and group.joined:
+                    group.group_size = size
+                    group.actor.resize.remote(size)
+            for size in sizes[len(groups) :]:
+                self._create(size)
+            return
+        for _ in range(count - len(workers)):
+            self._create(None)
+        waiting = [number for number in reversed(workers) if not self._members[number].joined]
+        for number in waiting[: max(0, len(workers) - count)]:
+            self._dismiss(number)
+
+    def _create(self, group_size: int | None) -> None:
+        worker = self._unused.pop() if self._unused else next(self._numbers)
+        actor, greeting = self._actors.create(worker, group_size)
+        self._members[worker] = Member(actor, self.settings.patience, group_size)
+        self._when_done(worker, greeting, self._greeted)
 
     def _when_done(self, worker: int, reference: Any, then: Callable[[int, Any], None]) -> None:
         member = self._members[worker]
@@ -147,16 +195,20 @@ class Relay:
         if greeting.refusal is not None:
             self._refuse(worker, greeting)
             return
-        member.joined, self._false_starts = True, 0
-        self._line.send(("joined", worker, greeting.host))
+        if member.group_size is None:
+            self._join(worker, greeting.host)
         self._when_done(worker, member.actor.work.remote(), lambda *_: None)
         self._call(worker, None, [])
+
+    def _join(self, worker: int, host: str | None) -> None:
+        self._members[worker].joined, self._false_starts = True, 0
+        self._line.send(("joined", worker, host))
 
     def _refuse(self, worker: int, greeting: Greeting) -> None:
         self._dismiss(worker)
         self._actors.refused_nodes.add(greeting.node)
         text = f"the workers on {greeting.host} are refused: {greeting.refusal}"
-        if not self._actors.cores():
+        if not any(self._actors.machines()):
             raise RuntimeError(text)
         self._line.send(("warning", text))
 
@@ -169,9 +221,11 @@ class Relay:
     def _answered(self, worker: int, report: bytes | None) -> None:
         if report is None:
             self._call(worker, None, [])
-        else:
-            self._members[worker].silence = None
-            self._line.send(("report", worker, report))
+            return
+        if not self._members[worker].joined:
+            self._join(worker, None)
+        self._members[worker].silence = None
+        self._line.send(("report", worker, report))
 
     def _drop(self, worker: int, reason: str) -> None:
         joined = self._members[worker].joined
@@ -181,7 +235,7 @@ class Relay:
             self._next_resize = self._age
             return
         self._false_starts += 1
-        if self._false_starts >= MAX_FALSE_STARTS * max(1, self._expected or 0):
+        if self._false_starts >= MAX_FALSE_STARTS * (1 + len(self._members)):
             raise RuntimeError(f"no worker could be started: {reason}")
 
     def _dismiss(self, worker: int) -> None:

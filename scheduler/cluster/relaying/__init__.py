@@ -1,0 +1,1 @@
+"""The relay: it owns a solve's actors, and carries messages between them and a dispatcher."""
