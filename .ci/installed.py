@@ -11,7 +11,7 @@ assert Path(distbb.__file__).is_relative_to(sys.prefix), "this is not the instal
 for package in ("distbb", "scheduler", "workers", "cutpool"):
     assert resources.files(package).joinpath("py.typed").is_file(), package
 
-LOADING_SECONDS = 20  # for the second worker's kernels and first node, beside the tests
+LOADING_SECONDS = 20  # for the second worker's first node, beside the tests
 joined = []
 
 
