@@ -14,7 +14,7 @@ import pyarrow as pa
 
 
 def column(values: Any, kind: type) -> pa.Array:
-    numbers = np.ascontiguousarray(values, kind)
+    numbers: np.ndarray = np.ascontiguousarray(values, kind)
     buffers = [None, pa.py_buffer(numbers)]
     return pa.Array.from_buffers(pa.from_numpy_dtype(kind), len(numbers), buffers)
 
@@ -24,7 +24,7 @@ def list_column(starts: Any, values: Any, kind: type) -> pa.Array:
 
 
 def bytes_column(values: Sequence[bytes], kind: pa.DataType) -> pa.Array:
-    starts = np.cumsum([0, *map(len, values)], dtype=_offset_type(kind))
+    starts: np.ndarray = np.cumsum([0, *map(len, values)], dtype=_offset_type(kind))
     buffers = [None, pa.py_buffer(starts), pa.py_buffer(b"".join(values))]
     return pa.Array.from_buffers(kind, len(values), buffers)
 
