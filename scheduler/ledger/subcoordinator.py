@@ -43,6 +43,8 @@ class Subcoordinator(Dispatcher):
         self._unsent: list[Parcel] = []  # of the snapshot that is under way
 
     def obey(self, orders: Orders) -> None:
+        if self._orders.stop:  # this answers its last report
+            return
         parcels = [self.store.put(parcel) for parcel in orders.parcels]
         with self.lock:
             self._orders, self._awaiting = orders, False

@@ -169,3 +169,18 @@ def test_a_group_with_better_or_more_nodes_gives_before_any_is_idle(rich):
     assert not dict(ledger.dispatch())[2].parcels
     ledger.record(3, GroupReport(**usual))
     assert dict(ledger.dispatch())[3].parcels == (gift,)
+
+
+def test_a_group_sends_one_last_report_with_its_workers_last_nodes():
+    group, up, down = group_of(1)
+    group.obey(Orders(parcels=[parcel_of([(1.0, "root")])], interval=60))
+    group.report(0, Report(nodes=1, open_nodes=2, bound=1.0, solution=Solution(4.0, "x")))
+    group.obey(Orders(stop=True))
+    group.report(0, Report(open_nodes=2, bound=1.0))
+    assert down[-1][1].stop and not up[-1].last
+    left = [parcel_of([(2.0, "leaf")])]
+    group.report(0, Report(open_nodes=1, bound=2.0, snapshot=left, last=True))
+    group.obey(Orders(stop=True))
+    assert [(report.snapshot, report.snapshot_part) for report in up if report.last] == [
+        (left, (True, True))
+    ]
