@@ -31,7 +31,9 @@ class Demand:
         seconds = now() - coordinator.began
         if self._delay is not None:
             return seconds >= self._delay
+        if IDLE_RAY:
+            return True
         if not branched:
             return seconds >= ROOT_SECONDS
         self._branched_at = min(self._branched_at, seconds)
-        return bool(IDLE_RAY) or seconds - self._branched_at >= TREE_SECONDS
+        return seconds - self._branched_at >= TREE_SECONDS
