@@ -1,7 +1,7 @@
 """Solves one problem after another on a real cluster, while killing and freezing parts at random.
 
-A victim is a worker, a whole Ray node, or the driver, whose solve is then resumed. Every answer and
-every bound is checked against enumeration, and every leaf of every tree must have been seen.
+A victim is a worker, a sub-coordinator, a whole Ray node, or the driver, whose solve is then
+resumed. There is a problem for each search with a tree, and every second one has sub-coordinators.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import contextlib
 import multiprocessing
 import os
 import random
+import re
 import signal
 import tempfile
 import time
@@ -20,6 +21,7 @@ from pathlib import Path
 import click
 import psutil
 
+from benchmarks.soak_problems import PROBLEMS
 from scheduler import RunSettings, run
 from scheduler.checkpoints.files import load_checkpoint
 from tests.scheduler.cluster.harness import (
@@ -29,91 +31,115 @@ from tests.scheduler.cluster.harness import (
     signal_tree,
     wait_until,
 )
-from tests.scheduler.searches import EXACT, Watched
+from tests.scheduler.searches import Watched
 
-FAULTS = {"kill a worker": 6, "freeze a worker": 1, "kill a node": 2, "kill the driver": 1}
-FAULTS_PER_SOLVE = 10
-LEAVES = 1500
+FAULTS = {
+    "kill a worker": 5,
+    "freeze a worker": 1,
+    "kill a sub-coordinator": 3,
+    "kill a node": 1,
+    "kill the driver": 2,
+}
 
 
-def drive(folder: str, seed: int, address: str) -> None:
-    search, place = Watched(folder, LEAVES, seed), f"{folder}/saved"
+def drive(problem: str, folder: str, address: str, group_size: int) -> None:
+    search, check = PROBLEMS[problem](folder)
+    place = f"{folder}/saved"
     settings = RunSettings(
-        EXACT, workers=None, address=address, checkpoint=place, checkpoint_interval=0.5, patience=5
+        check.gap,
+        workers=None,
+        address=address,
+        checkpoint=place,
+        checkpoint_interval=0.5,
+        patience=5,
+        group_size=group_size,
     )
     resumed = load_checkpoint(place) if os.path.exists(place) else None
-    search.assert_solved(run(search, settings, resumed=resumed))
+    check.of(run(search, settings, resumed=resumed))
 
 
 class Soak:
     def __init__(self, cluster: LocalCluster, seed: int) -> None:
-        self.faults: Counter[str] = Counter()
         self._cluster, self._rng = cluster, random.Random(seed)
-        self._raylets = [cluster.add_node(cores) for cores in (2, 1)]
+        for cores in (2, 1):
+            cluster.add_node(cores)
 
-    def solve(self, folder: str, faults: int) -> None:
-        seed = self._rng.randrange(1 << 30)
-        search, driver = Watched(folder, LEAVES, seed), self._start(folder, seed)
+    def solve(self, problem: str, folder: str, faults: int, grouped: bool) -> Counter[str]:
+        """The faults that struck before the solve ended with the right answer."""
+        arguments = problem, folder, self._cluster.address, 2 if grouped else RunSettings.group_size
+        watch, driver, struck = Watched(folder), _start(arguments), Counter[str]()
+        kinds = {name: share for name, share in FAULTS.items() if grouped or "sub" not in name}
         try:
-            for fault in self._rng.choices(list(FAULTS), list(FAULTS.values()), k=faults):
-                wait_until(lambda: self._working(search))
+            for fault in self._rng.choices(list(kinds), list(kinds.values()), k=faults):
+                wait_until(lambda driver=driver: self._working(watch) or not driver.is_alive())
                 time.sleep(self._rng.uniform(0, 2))
-                raylet, worker = self._rng.choice(wait_until(lambda: self._working(search)))
                 if not driver.is_alive():
-                    raise click.ClickException("a solve ended before its tree did")
+                    break
                 if fault == "kill the driver":
-                    doomed = [process for _, process in self._working(search)]
+                    doomed = self._working(watch)
                     driver.kill()
                     wait_until(lambda doomed=doomed: not any(map(is_running, doomed)))
-                    driver = self._start(folder, seed)
-                else:
-                    self._strike(fault, raylet, worker)
-                self.faults[fault] += 1
-            search.release()
+                    driver = _start(arguments)
+                elif not self._strike(fault, watch):
+                    continue
+                struck[fault] += 1
+            watch.release()
             driver.join(PATIENCE)
             if driver.exitcode != 0:
                 raise click.ClickException("a hang" if driver.is_alive() else "a wrong answer")
         finally:
             driver.kill()
+        return struck
 
-    def _start(self, folder: str, seed: int) -> BaseProcess:
-        arguments = folder, seed, self._cluster.address
-        driver = multiprocessing.get_context("spawn").Process(target=drive, args=arguments)
-        driver.start()
-        return driver
-
-    def _working(self, search: Watched) -> list[tuple[psutil.Process, psutil.Process]]:
-        seen, found = search.workers(), []
-        for raylet in self._raylets:
-            for child in raylet.children():
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    if child.pid in seen and child.status() not in ("stopped", "zombie"):
-                        found.append((raylet, child))
+    def _working(self, watch: Watched) -> list[psutil.Process]:
+        seen, found = watch.workers(), []
+        for actor in self._cluster.actors():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if actor.pid in seen and actor.status() != psutil.STATUS_STOPPED:
+                    found.append(actor)
         return found
 
-    def _strike(self, fault: str, raylet: psutil.Process, worker: psutil.Process) -> None:
-        if fault == "kill a node":
-            signal_tree(raylet, signal.SIGKILL)
-            self._raylets.remove(raylet)
-            self._raylets.append(self._cluster.add_node(self._rng.choice((1, 2))))
-        else:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                worker.send_signal(signal.SIGSTOP if fault == "freeze a worker" else signal.SIGKILL)
+    def _strike(self, fault: str, watch: Watched) -> bool:
+        victims = self._working(watch)
+        if fault == "kill a sub-coordinator":  # or, seldom, a worker that has had no node yet
+            victims = [each for each in self._cluster.actors() if each.pid not in watch.workers()]
+        with contextlib.suppress(psutil.NoSuchProcess, IndexError):
+            victim = self._rng.choice(victims)
+            if fault == "kill a node":
+                raylet = victim.parent()
+                cores = int(float(re.findall(r",CPU,([\d.]+)", " ".join(raylet.cmdline()))[0]))
+                signal_tree(raylet, signal.SIGKILL)
+                self._cluster.add_node(cores)
+            else:
+                victim.send_signal(signal.SIGSTOP if fault == "freeze a worker" else signal.SIGKILL)
+            return True
+        return False
+
+
+def _start(arguments: tuple[str, str, str, int]) -> BaseProcess:
+    driver = multiprocessing.get_context("spawn").Process(target=drive, args=arguments)
+    driver.start()
+    return driver
 
 
 @click.command(help=__doc__)
-@click.option("--faults", default=50, show_default=True)
+@click.argument("problems", type=click.Choice(list(PROBLEMS)), nargs=-1)
+@click.option("--faults", default=5, show_default=True, help="For each problem.")
 @click.option("--seed", default=0, show_default=True)
-def main(faults: int, seed: int) -> None:
-    began = time.monotonic()
+def main(problems: tuple[str, ...], faults: int, seed: int) -> None:
+    began, total = time.monotonic(), Counter[str]()
     with LocalCluster() as cluster, tempfile.TemporaryDirectory() as scratch:
         os.environ.update(cluster.credentials)
         soak = Soak(cluster, seed)
-        for done in range(0, faults, FAULTS_PER_SOLVE):
-            (folder := Path(scratch, str(done))).mkdir()
-            soak.solve(str(folder), min(FAULTS_PER_SOLVE, faults - done))
-            tally = ", ".join(f"{fault} {count}" for fault, count in sorted(soak.faults.items()))
-            click.echo(f"{time.monotonic() - began:.0f} s: the right answer. So far: {tally}")
+        for number, problem in enumerate(problems or PROBLEMS):
+            (folder := Path(scratch, str(number))).mkdir()
+            struck = soak.solve(problem, str(folder), faults, grouped=(number + seed) % 2 == 0)
+            if not struck:
+                raise click.ClickException(f"{problem} ended before any fault could strike")
+            total += struck
+            seconds = time.monotonic() - began
+            click.echo(f"{seconds:.0f} s, {problem}: right after {struck.total()} faults")
+    click.echo(", ".join(f"{fault}: {count}" for fault, count in sorted(total.items())))
 
 
 if __name__ == "__main__":

@@ -94,7 +94,7 @@ SUITES = {
 def instances_of(suite: Suite, public: Path, scratch: Path) -> list[Instance]:
     listed = [
         instance
-        for instance in _public(public)
+        for instance in public_instances(public)
         if any(fnmatchcase(instance.name, pattern) for pattern in suite.patterns)
     ]
     return listed or [generated(*each, scratch) for each in enumerate(suite.generated, 1)]
@@ -111,7 +111,7 @@ def _rows(table: Path) -> list[dict[str, str]]:
     return list(csv.DictReader(table.read_text().splitlines())) if table.is_file() else []
 
 
-def _public(folder: Path) -> Iterator[Instance]:
+def public_instances(folder: Path) -> Iterator[Instance]:
     for row in _rows(folder / "optima.csv"):
         value, rounding = _published(row["value"])
         if row["format"] == "mat":  # these were published from solves with this tolerance
