@@ -95,6 +95,8 @@ class Search(Protocol[NodeT]):
       lighten(node, context) -> node: the node with a smaller warm start, to move among many.
       assist(context) -> bool: a short piece of useful work for a worker that has no subtree;
         false when there is none left.
+
+    With a true attribute `expects_tree`, workers are started while a long root is still expanded.
     """
 
     def root(self) -> NodeT: ...

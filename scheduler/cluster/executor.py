@@ -119,7 +119,7 @@ class RayExecutor:
             time.sleep(0.005)
 
     def _serve(self) -> None:
-        demand = Demand(self._coordinator, self._on_cluster, hasattr(self._setup.search, "assist"))
+        demand = Demand(self._coordinator, self._on_cluster, self._setup.search)
         while not demand.is_there():
             if self._closing.wait(WATCH_SECONDS):
                 return

@@ -29,7 +29,8 @@ class ConvexSearch:
             raise ValueError("ConvexSearch needs a convex form")
         self.form, self.model, self._verify = form, model, verify
         self._incumbents = Incumbents(form, verify)
-        self._choice = choose(model) if is_discrete(form) else Choice()
+        self.expects_tree = is_discrete(form)
+        self._choice = choose(model) if self.expects_tree else Choice()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Each worker builds its own solvers."""
