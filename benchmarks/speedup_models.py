@@ -43,12 +43,12 @@ SUITES = {
         _generated("maxcut", n=100, seed=1),
         _points(8, 1),
         _points(9, 0.65),
-        _generated("portfolio", n=400, k=9),
+        _generated("portfolio", n=400, k=10),
         _generated("best-subset", n=300),
     ],
     "long": [
         _generated("boxqp", n=290, density=0.75),
-        _points(9, 0.8),
+        _points(10, 0.55),
         _generated("best-subset", n=300, k=10),
     ],
 }
