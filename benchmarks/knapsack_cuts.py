@@ -10,6 +10,7 @@ import click
 import distbb
 from distbb.presolve import presolve
 from distbb.problems.generators import generate
+from distbb.program import Program
 from distbb.solving.bounding import root_bound
 
 STRONG = "st,mixed-st,reverse-st"
@@ -47,9 +48,13 @@ PAPER = {
 }
 
 
+def instance(density: int, n: int, seed: int) -> Program:
+    return generate("qkp", 10_000 * density + 100 * n + seed, n=n, density=density / 100)
+
+
 def gaps(density: int, n: int, seed: int, settings: list[distbb.Options]) -> list[float]:
     """Under each setting, in percent of the optimum, with every product lifted."""
-    program = generate("qkp", 10_000 * density + 100 * n + seed, n=n, density=density / 100)
+    program = instance(density, n, seed)
     optimum = distbb.solve(program, workers=1, gap=0).objective
     form = presolve(program, reduce=False).form
     form = form.with_pairs([(i, j) for j in range(n) for i in range(j)])
