@@ -158,3 +158,5 @@ def bound(file: str, method: str, level: int | None, as_json: bool, **settings: 
     else:
         print(f"bound      {number(facts['bound'])}")
         print(f"method     {facts['method']}\nseconds    {facts['seconds']:.2f}")
+        if facts["message"]:
+            print(f"message    {printable(facts['message'])}")

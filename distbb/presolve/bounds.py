@@ -89,6 +89,18 @@ def propagate_bounds(form: StandardForm) -> Reduced:
     return _narrowed(form, *box)
 
 
+def with_missing_bounds(form: StandardForm) -> StandardForm:
+    """Infinite bounds give way to those that the rows imply. Finite ones stay as they are."""
+    if not len(form.pairs) or np.isfinite(form.upper - form.lower).all():
+        return form
+    implied = form
+    for reduction in (propagate_bounds, optimise_bounds):
+        implied, _ = reduction(implied) or (implied, None)
+    lower = np.where(np.isinf(form.lower), implied.lower, form.lower)
+    upper = np.where(np.isinf(form.upper), implied.upper, form.upper)
+    return replace(form, lower=lower, upper=upper)
+
+
 def _swept(form: StandardForm) -> tuple[Floats, Floats] | None:
     """Propagation in plain NumPy, through linear terms and squares. None if bounds cross."""
     n, sides = form.n, (form.row_lower, form.row_upper)

@@ -90,6 +90,15 @@ class StandardForm:
         names = [self.name(int(j)) for j in np.flatnonzero(variables)[: NAMES_LISTED + 1]]
         return ", ".join(names[:NAMES_LISTED]) + (" and others" if names[NAMES_LISTED:] else "")
 
+    def lack_of_bounds(self, lower: Floats, upper: Floats) -> str | None:
+        """Names the variables that this box leaves unbounded: those in products, if any are."""
+        unbounded = np.isinf(upper - lower)
+        if (unbounded & self.in_product).any():
+            unbounded &= self.in_product
+        if not unbounded.any():
+            return None
+        return f"no finite bounds could be derived for {self.listed(unbounded)}; give them bounds"
+
     def require_bounds(self, bound: str) -> None:
         """Refuse, in the name of this kind of bound, a variable that has no finite bounds."""
         for j in np.flatnonzero(np.isinf(self.upper - self.lower))[:1]:

@@ -9,6 +9,8 @@ from typing import Any
 from distbb.errors import InputError
 from distbb.options import BOUND_METHODS, Options, one_of
 from distbb.presolve import presolve
+from distbb.presolve.bounds import with_missing_bounds
+from distbb.presolve.steps import Infeasible
 from distbb.program import Program
 from distbb.solving.describing import describe
 from distbb.solving.loading import load
@@ -24,6 +26,7 @@ class RootBound:
     bound: float
     method: str
     statistics: dict[str, Any]
+    message: str | None = None  # why the bound is infinite
 
 
 def bound_of(
@@ -44,6 +47,7 @@ def bound_of(
         "bound": found.bound,
         "sense": "maximize" if program.maximize else "minimize",
         "method": found.method,
+        "message": found.message,
         "seconds": clock.now() - began,
         "statistics": dict(sorted(found.statistics.items())),
     }
@@ -51,13 +55,17 @@ def bound_of(
 
 def _root(program: Program, method: str, options: Options) -> RootBound:
     converted = presolve(program, reduce=False)
-    if converted.infeasible:
-        found = RootBound(math.inf, "presolve", {})
+    try:
+        form = None if converted.infeasible else with_missing_bounds(converted.form)
+    except Infeasible:
+        form = None
+    if form is None:
+        found = RootBound(math.inf, "presolve", {}, "no point is feasible")
     elif program.n == 0:
-        found = RootBound(converted.form.constant, "presolve", {})
+        found = RootBound(form.constant, "presolve", {})
     else:
-        found = root_bound(converted.form, options, method)
-    return RootBound(converted.sign * found.bound, found.method, found.statistics)
+        found = root_bound(form, options, method)
+    return replace(found, bound=converted.sign * found.bound)
 
 
 def _level(program: Program, level: int, options: Options) -> RootBound:
@@ -86,4 +94,14 @@ def root_bound(form: StandardForm, options: Options, method: str) -> RootBound:
                 bound = relaxation_bound(form, method, options.cuts, context)
     except ValueError as refusal:
         raise InputError(str(refusal)) from None
-    return RootBound(bound, method, dict(context.statistics))
+    return RootBound(bound, method, dict(context.statistics), _why_infinite(bound, form, context))
+
+
+def _why_infinite(bound: float, form: StandardForm, context: SoloContext) -> str | None:
+    if math.isfinite(bound):
+        return None
+    if bound > 0:
+        return "no point is feasible"
+    if context.should_stop():
+        return "the time ran out before the relaxation gave a bound"
+    return form.lack_of_bounds(form.lower, form.upper) or "the relaxation could not be solved"

@@ -165,3 +165,23 @@ def test_the_manual_has_every_flag(run, command):
     manual = (CHECKOUT / "docs" / "cli.md").read_text()
     flags = re.findall(r"--[a-z-]+", run(f"{command} --help")[0])
     assert [flag for flag in flags if f"`{flag}" not in manual] == []
+
+
+SIMPLEX = "min\n [ -2 x^2 - 4 y^2 + 2 x * y ] / 2\nst\n sum: x + y {}\nend\n"
+
+
+@pytest.mark.parametrize("method", ["auto", "lp", "sdp"])
+def test_bound_derives_the_bounds_that_a_model_leaves_out(run, tmp_path, method):
+    # Concave on the segment, so the least value is at an end: -2, at y = 1.
+    saved(tmp_path, SIMPLEX.format("= 1"), "simplex.lp")
+    facts = strict(run(f"bound simplex.lp --method {method} --json")[0])
+    assert facts["bound"] == pytest.approx(-2, abs=0.01) and facts["message"] is None
+
+
+@pytest.mark.parametrize(
+    ("side", "words"),
+    [(">= 1", "no finite bounds could be derived for x, y"), ("= -1", "no point is feasible")],
+)
+def test_an_infinite_bound_says_why(run, tmp_path, side, words):
+    saved(tmp_path, SIMPLEX.format(side), "open.lp")
+    assert words in run("bound open.lp")[0]

@@ -74,7 +74,7 @@ class Unbounded:
 
     def give_up(self, box: Box, bound: float) -> str | None:
         """Note that a node stays unresolved, and say why if unbounded variables are the cause."""
-        complaint = self._complaint(box)
+        complaint = self._state.form.lack_of_bounds(*box)
         if bound == -math.inf and self._given_up is None:
             self._given_up = complaint
         return complaint or self._given_up
@@ -87,12 +87,3 @@ class Unbounded:
         nearest = np.maximum(1, np.abs(np.clip(0.0, *box)))
         errors *= (np.isinf(box[1] - box[0]) & can_split(*box)) * (1 + 1e3 * free) / nearest**3
         return int(errors.argmax()) if errors.max() > 0 else None
-
-    def _complaint(self, box: Box) -> str | None:
-        form = self._state.form
-        unbounded = np.isinf(box[1] - box[0])
-        if (unbounded & form.in_product).any():
-            unbounded &= form.in_product
-        if not unbounded.any():
-            return None
-        return f"no finite bounds could be derived for {form.listed(unbounded)}; give them bounds"
