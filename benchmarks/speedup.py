@@ -16,9 +16,10 @@ from typing import Any
 import click
 
 import distbb
+from benchmarks import RESULTS
 from benchmarks.simulation.cluster import simulate
 from benchmarks.simulation.recording import record
-from benchmarks.simulation.storing import RESULTS, message_costs
+from benchmarks.simulation.storing import message_costs
 from benchmarks.speedup_models import SUITES
 from distbb.formats import write
 from distbb.solving.loading import load

@@ -15,15 +15,22 @@ from typing import Any
 import click
 
 import distbb
+from benchmarks import RESULTS
 from benchmarks.compare import summary
-from benchmarks.compare.instances import PUBLIC, SUITES, Instance, generated, instances_of, spread
+from benchmarks.compare.instances import (
+    PUBLIC,
+    SUITES,
+    Instance,
+    generated,
+    instances_of,
+    spread,
+)
 from benchmarks.compare.journal import Journal
 from benchmarks.compare.process import SolverProcess
 from benchmarks.compare.solvers import SOLVERS, Answer, Settings
 from distbb.cli.output import stopping_on_sigterm
 from distbb.options import one_of
 
-_RESULTS = Path(__file__).resolve().parents[1] / "results"
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -82,7 +89,7 @@ def _publish(title: str, runs: Sequence[summary.Run], stem: Path, shift: float) 
     stem.with_suffix(".md").write_text(text)
     print(f"\n{text}")
     if importlib.util.find_spec("matplotlib"):
-        summary.plot(title, runs, stem.with_suffix(".png"))
+        summary.plot({title: runs}, stem.with_suffix(".png"))
 
 
 @click.command(context_settings={"show_default": True})
@@ -102,7 +109,7 @@ def _publish(title: str, runs: Sequence[summary.Run], stem: Path, shift: float) 
     help="Recorded answers to replace: everyone's, distbb's, or those of distbb's that are so.",
 )
 @click.option("--instances", "public", type=_FOLDER, default=PUBLIC)
-@click.option("--output", type=_FOLDER, default=_RESULTS)
+@click.option("--output", type=_FOLDER, default=RESULTS)
 def main(
     suite: str,
     solvers: str | None,

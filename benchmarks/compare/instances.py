@@ -15,6 +15,12 @@ from distbb.problems.generators import generate
 from distbb.problems.generators.standard_qp import TYPES
 
 PUBLIC = Path(__file__).resolve().parents[3] / "shared" / "instances"
+# By folder, the format and sense of files that do not tell their own.
+UNTOLD = {
+    "boxqp": ("boxqp", "maximize"),
+    "boxqp-large": ("boxqp", "minimize"),
+    **{name: (name, None) for name in ("maxcut", "qubo", "qkp", "dimacs")},
+}
 
 Recipe = tuple[str, Mapping[str, Any]]  # a generator's family and its parameters
 
@@ -39,6 +45,9 @@ class Suite:
     sample: int | None = None
     shift: float = 1.0  # seconds, of the geometric mean
     solvers: str = "distbb,scip,gurobi"
+
+    def takes(self, instance: Instance) -> bool:
+        return any(fnmatchcase(instance.name, pattern) for pattern in self.patterns)
 
 
 def _random(family: str, *sizes: int) -> list[Recipe]:
@@ -84,20 +93,25 @@ SUITES = {
     "qplib": Suite(30, ["qplib/*"]),
     "minlplib2": Suite(10, ["minlplib2/*"], shift=0.1),
     "qplib2": Suite(10, ["qplib2/*"], shift=0.1),
-    "maros": Suite(10, ["maros/*"], shift=0.1, solvers="distbb,piqp"),
-    "everyday": Suite(10, ["everyday/*"], shift=0.1),
+    "maros": Suite(10, ["maros/*"], shift=0.1, solvers="distbb,piqp,clarabel,gurobi"),
+    "everyday": Suite(10, ["everyday/*"], shift=0.1, solvers="distbb,scip,gurobi,piqp,clarabel"),
     "formats": Suite(20, ["formats/*"]),
     "cases": Suite(20, ["cases/*"]),
 }
 
 
 def instances_of(suite: Suite, public: Path, scratch: Path) -> list[Instance]:
-    listed = [
-        instance
-        for instance in public_instances(public)
-        if any(fnmatchcase(instance.name, pattern) for pattern in suite.patterns)
-    ]
-    return listed or [generated(*each, scratch) for each in enumerate(suite.generated, 1)]
+    """The files with known values; else any files in the suite's folders; else generated ones."""
+    for offered in (public_instances(public), _unlisted(public)):
+        if chosen := list(filter(suite.takes, offered)):
+            return chosen
+    return [generated(*each, scratch) for each in enumerate(suite.generated, 1)]
+
+
+def _unlisted(folder: Path) -> Iterator[Instance]:
+    for path in sorted(filter(Path.is_file, folder.glob("*/*"))):
+        name = path.relative_to(folder).as_posix()
+        yield Instance(name, path, *UNTOLD.get(path.parent.name, (None, None)))
 
 
 def spread(instances: Sequence[Instance], size: int | None) -> list[Instance]:

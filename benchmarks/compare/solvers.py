@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-import functools
 import importlib.util
 import math
-import runpy
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 import distbb
-from benchmarks.compare import piqp_peer
-from benchmarks.compare.instances import PUBLIC, Instance
+from benchmarks.compare import convex_peers
+from benchmarks.compare.instances import Instance
 from distbb.formats import write
+from distbb.program import Program
 from distbb.program.checking import check_point
 from distbb.solving.loading import load
 from workers.tolerances import Gap
-
-# The experiment that chose the box-QP method. It lies beside the public instances.
-_SPIKE = PUBLIC.parent / "spikes" / "box_sdp.py"
 
 
 @dataclass(frozen=True)
@@ -150,53 +145,27 @@ def solve_with_gurobi(instance: Instance, settings: Settings) -> Answer:
         return Answer("skipped" if unlicensed else "refused", note=str(error))
 
 
-def solve_with_piqp(instance: Instance, settings: Settings) -> Answer:
-    """It has no reader and no time limit: distbb reads for it, and checks that the model fits."""
-    importlib.import_module("piqp")
+def solve_convex_qp(
+    peer: Callable[[Program, float], convex_peers.Outcome], instance: Instance, settings: Settings
+) -> Answer:
+    """These peers have no reader: distbb reads for them, and checks that the model fits."""
     began = time.monotonic()
     program = load(instance.path, distbb.Options(format=instance.format, sense=instance.sense))
-    if not piqp_peer.is_convex_qp(program):
+    if not convex_peers.is_convex_qp(program):
         return Answer("skipped", note="it takes continuous convex QPs")
     reading = time.monotonic() - began
-    status, objective = piqp_peer.solve(program)
+    status, objective = peer(program, settings.time_limit)
     seconds = time.monotonic() - began
     return Answer(status, objective, None, program.maximize, seconds, read_seconds=reading)
-
-
-@functools.cache
-def _spike() -> Callable[..., str]:
-    return runpy.run_path(str(_SPIKE))["solve"]
-
-
-def solve_with_spike(instance: Instance, settings: Settings) -> Answer:
-    if instance.format != "boxqp" or settings.gap != Gap.relative:
-        return Answer("skipped", note="it takes box QPs at the default gap")
-    solve, began = _spike(), time.monotonic()
-    sign = 1 if instance.sense == "minimize" else -1
-    numbers = np.array(instance.path.read_text().split(), float)
-    n = int(numbers[0])
-    linear, hessian = sign * numbers[1 : n + 1], sign * numbers[n + 1 :].reshape(n, n)
-    facts = dict(word.split("=") for word in solve(hessian, linear, settings.time_limit).split())
-    best, bound = float(facts["ub"]), float(facts["lb"])
-    return Answer(
-        "optimal" if Gap().closed(best, bound) else "time_limit",
-        sign * best,
-        sign * bound,
-        sign < 0,
-        time.monotonic() - began,
-        int(facts["nodes"]),
-    )
 
 
 @dataclass(frozen=True)
 class Solver:
     solve: Callable[[Instance, Settings], Answer]
-    module: str | Path
+    module: str
     reads: tuple[str, ...] | None = None  # None: every format
 
     def is_installed(self) -> bool:
-        if isinstance(self.module, Path):
-            return self.module.is_file()
         return importlib.util.find_spec(self.module) is not None
 
     def readable(self, instance: Instance, scratch: Path) -> Instance:
@@ -212,6 +181,6 @@ SOLVERS = {
     "distbb": Solver(solve_with_distbb, "distbb"),
     "scip": Solver(solve_with_scip, "pyscipopt", ("lp", "mps", "nl", "pip")),
     "gurobi": Solver(solve_with_gurobi, "gurobipy", ("lp", "mps")),
-    "piqp": Solver(solve_with_piqp, "piqp"),
-    "spike": Solver(solve_with_spike, _SPIKE),
+    "piqp": Solver(partial(solve_convex_qp, convex_peers.by_piqp), "piqp"),
+    "clarabel": Solver(partial(solve_convex_qp, convex_peers.by_clarabel), "clarabel"),
 }

@@ -68,7 +68,7 @@ def line(run: Run) -> str:
         if value is not None
     )
     return (
-        f"{run.instance.name:<38} {run.solver:<7}{answer.status:<11}{answer.seconds:7.2f} s "
+        f"{run.instance.name:<38} {run.solver:<9}{answer.status:<11}{answer.seconds:7.2f} s "
         f"({answer.cpu_seconds:.2f} CPU) {answer.nodes:>7} nodes {answer.megabytes:5.0f} MB"
         f"{values} {run.trouble}"
     ).rstrip()
@@ -119,18 +119,20 @@ def table(title: str, runs: Sequence[Run], shift: float = 1.0) -> str:
     return "\n".join([*lines, "", *troubles]).rstrip() + "\n"
 
 
-def plot(title: str, runs: Sequence[Run], path: Path) -> None:
-    """How many instances each solver had proved by each time."""
+def plot(panels: Mapping[str, Sequence[Run]], path: Path) -> None:
+    """How many instances each solver had proved by each time, under each title."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    axes = figure.subplots()
-    earliest, limit = 0.001, runs[0].limit
-    for solver, own in _by_solver(runs).items():
-        times = sorted(max(run.charged, earliest) for run in own if run.solved)
-        solved = [*range(len(times) + 1), len(times)]
-        axes.step([earliest, *times, limit], solved, where="post", label=solver)
-    axes.set(xscale="log", xlabel="seconds", ylabel="instances solved", title=title)
-    axes.yaxis.get_major_locator().set_params(integer=True)
-    axes.legend()
-    figure.savefig(path, dpi=120)
+    figure = Figure(figsize=(2.5 + 3.5 * len(panels), 3.6), layout="constrained")
+    for axes, (title, runs) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
+    ):
+        earliest, limit = 0.001, runs[0].limit
+        for solver, own in _by_solver(runs).items():
+            times = sorted(max(run.charged, earliest) for run in own if run.solved)
+            solved = [*range(len(times) + 1), len(times)]
+            axes.step([earliest, *times, limit], solved, where="post", label=solver)
+        axes.set(xscale="log", xlabel="seconds", ylabel="instances proved", title=title)
+        axes.yaxis.get_major_locator().set_params(integer=True)
+        axes.legend()
+    figure.savefig(path, dpi=110)

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import click
 
+from benchmarks import RESULTS
 from benchmarks.simulation.cluster import simulate
 from benchmarks.simulation.recording import Recording
-from benchmarks.simulation.storing import RESULTS, message_costs, recording_of
+from benchmarks.simulation.storing import message_costs, recording_of
 from distbb.options import Options
 from scheduler import RunSettings
 

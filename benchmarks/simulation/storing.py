@@ -12,8 +12,6 @@ from benchmarks.simulation.messages import Cost, MessageCosts, measure
 from benchmarks.simulation.recording import Recording, record
 from distbb.options import Options
 
-RESULTS = Path(__file__).parents[1] / "results"
-
 
 def recording_of(file: str, options: Options, folder: Path) -> Recording:
     name = (

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from benchmarks.compare import summary
+from benchmarks.compare import overview, summary
 from benchmarks.compare.__main__ import main
 from benchmarks.compare.instances import SUITES, Instance, generated, instances_of
 from benchmarks.compare.journal import Journal
@@ -101,6 +101,39 @@ def test_a_run_is_judged_against_the_table_and_is_not_repeated(tmp_path):
     assert "misprint.lp: WRONG: false optimal" in (tmp_path / "minlplib.md").read_text()
 
 
+def test_files_need_no_table_of_values(tmp_path):
+    for name in ("boxqp/a.in", "boxqp-large/b.in", "minlplib/c.lp.gz"):
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).touch()
+    found = [
+        (each.name, each.format, each.sense, each.value)
+        for suite in ("boxqp", "boxqp-large", "minlplib")
+        for each in instances_of(SUITES[suite], tmp_path, tmp_path)
+    ]
+    assert found == [
+        ("boxqp/a.in", "boxqp", "maximize", None),
+        ("boxqp-large/b.in", "boxqp", "minimize", None),
+        ("minlplib/c.lp.gz", None, None, None),
+    ]
+
+
+def test_the_overview_compares_only_what_every_solver_took(tmp_path):
+    (tmp_path / "minlplib").mkdir()
+    journal = Journal(tmp_path / "minlplib.jsonl", Settings(10))
+    for name, status in (("a.lp", "optimal"), ("b.lp", "skipped"), ("c.lp", "time_limit")):
+        (tmp_path / "minlplib" / name).touch()
+        for solver in overview.SOLVERS:
+            answer = Answer(status if solver == "gurobi" else "optimal", 1.0, 1.0)
+            journal.add(f"minlplib/{name}", solver, answer)
+    runs = overview.common_runs(["minlplib"], Settings(10), tmp_path, tmp_path)
+    proved = {(run.solver, run.instance.path.stem): run.solved for run in runs}
+    assert proved == {
+        (solver, name): (solver, name) != ("gurobi", "c")
+        for solver in ("distbb", "gurobi", "scip")
+        for name in "ac"
+    }
+
+
 def test_generated_instances_stand_in_for_absent_public_ones(tmp_path):
     assert len(instances_of(SUITES["quick"], tmp_path / "absent", tmp_path)) == 12
     assert len(SUITES["simplex"].generated) == 24
@@ -109,12 +142,13 @@ def test_generated_instances_stand_in_for_absent_public_ones(tmp_path):
             assert generated(0, (family, {**parameters, "n": 5}), tmp_path).path.exists()
 
 
-def test_piqp_takes_convex_qps_alone_and_reading_can_be_left_out(tmp_path):
+@pytest.mark.parametrize("peer", ["piqp", "clarabel"])
+def test_convex_peers_take_convex_qps_alone_and_reading_can_be_left_out(peer, tmp_path):
     # The point of x + y >= 2 nearest to the origin is (1, 1).
     rows = "st\n c: x + y >= 2\nend\n"
     convex = Instance("a", Path(saved(tmp_path, f"max\n [ -2 x^2 - 2 y^2 ] / 2\n{rows}", "a.lp")))
     saddle = Instance("b", Path(saved(tmp_path, f"min\n [ 2 x * y ] / 2\n{rows}", "b.lp")))
-    answer = SOLVERS["piqp"].solve(convex, Settings(5))
+    answer = SOLVERS[peer].solve(convex, Settings(5))
     assert (answer.status, answer.objective) == ("optimal", pytest.approx(-2))
-    assert SOLVERS["piqp"].solve(saddle, Settings(5)).status == "skipped"
+    assert SOLVERS[peer].solve(saddle, Settings(5)).status == "skipped"
     assert replace(answer, seconds=3.0, read_seconds=1.0).without_reading().seconds == 2

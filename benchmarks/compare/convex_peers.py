@@ -1,8 +1,9 @@
-"""PIQP on its own, with its default tolerances: the peer for continuous convex QPs."""
+"""PIQP and Clarabel with their default tolerances: peers for continuous convex QPs."""
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -13,7 +14,13 @@ _STATUSES = {
     "PIQP_SOLVED": "optimal",
     "PIQP_PRIMAL_INFEASIBLE": "infeasible",
     "PIQP_DUAL_INFEASIBLE": "unbounded",
+    "Solved": "optimal",
+    "PrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "MaxTime": "time_limit",
 }
+
+Outcome = tuple[str, float | None]  # the status, and the objective in the user's sense
 
 
 def is_convex_qp(program: Program) -> bool:
@@ -29,8 +36,8 @@ def is_convex_qp(program: Program) -> bool:
     return bool((factors.U.diagonal() > 0).all())
 
 
-def solve(program: Program) -> tuple[str, float | None]:
-    """The status, and the objective in the user's sense."""
+def by_piqp(program: Program, time_limit: float) -> Outcome:
+    """It has no time limit."""
     import piqp
 
     n, lower, upper = program.n, program.row_lower, program.row_upper
@@ -43,11 +50,39 @@ def solve(program: Program) -> tuple[str, float | None]:
         for matrix in (hessian, rows[equal], rows[other])
     )
     solver = piqp.DenseSolver() if is_dense else piqp.SparseSolver()
-    cost = program.cost[:n] * (-1 if program.maximize else 1)
     sides = lower[other], upper[other], program.lower, program.upper
-    solver.setup(P, cost, A, lower[equal], G, *sides)
-    status = _STATUSES.get(solver.solve().name, "unproven")
-    return status, program.objective(np.array(solver.result.x)) if status == "optimal" else None
+    solver.setup(P, _cost(program), A, lower[equal], G, *sides)
+    return _outcome(program, solver.solve().name, solver.result.x)
+
+
+def by_clarabel(program: Program, time_limit: float) -> Outcome:
+    import clarabel
+
+    n = program.n
+    rows = sparse.vstack([program.rows[:, :n], sparse.eye_array(n)], format="csr")
+    lower = np.append(program.row_lower, program.lower)
+    upper = np.append(program.row_upper, program.upper)
+    equal = lower == upper
+    above, below = ~equal & np.isfinite(lower), ~equal & np.isfinite(upper)
+    matrix = sparse.vstack([rows[equal], -rows[above], rows[below]], format="csc")
+    sides = np.concatenate([lower[equal], -lower[above], upper[below]])
+    equations = int(equal.sum())
+    cones = [clarabel.ZeroConeT(equations), clarabel.NonnegativeConeT(len(sides) - equations)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads, settings.time_limit = False, 1, time_limit
+    hessian = sparse.triu(_hessian(program), format="csc")
+    solver = clarabel.DefaultSolver(hessian, _cost(program), matrix, sides, cones, settings)
+    solution = solver.solve()
+    return _outcome(program, str(solution.status), solution.x)
+
+
+def _outcome(program: Program, word: str, x: ArrayLike) -> Outcome:
+    status = _STATUSES.get(word, "unproven")
+    return status, program.objective(np.array(x)) if status == "optimal" else None
+
+
+def _cost(program: Program) -> np.ndarray:
+    return program.cost[: program.n] * (-1 if program.maximize else 1)
 
 
 def _hessian(program: Program) -> sparse.csr_array:
