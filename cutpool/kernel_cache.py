@@ -13,6 +13,7 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from cutpool.compiling import COMPILING
 from cutpool.machine_lock import MachineLock
@@ -86,8 +87,10 @@ class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         def load() -> Any:
             with suppress(OSError):  # such as a stale handle, when another machine has just saved
-                return FunctionCache.load_overload(self, sig, target_context)
+                return self._load_overload(sig, target_context)
 
+        # Numba would first import all that it can compile, but machine code needs only the runtime.
+        rtsys.initialize(target_context)
         found = load()
         return _TURNS.wait(load) if found is None else found
 

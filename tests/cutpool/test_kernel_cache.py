@@ -187,3 +187,15 @@ def test_machines_that_save_at_once_never_load_each_others_code(tmp_path):
     ours.save("our processor", "our code")
     assert ours.load("our processor") == "our code"
     assert ours.load("their processor") == "their code"
+
+
+def test_a_cached_kernel_runs_without_the_compilers_library(tmp_path):
+    (tmp_path / "gram.py").write_text(
+        "import sys\nimport numpy as np\nfrom cutpool.compiled import kernel\n"
+        "@kernel\ndef gram(n):\n    return np.dot(np.ones((2, n)), np.ones((n, 2)))\n"
+        "print(gram(3).sum(), 'numba.np.polynomial.polynomial_core' in sys.modules)\n"
+    )
+    command = [sys.executable, tmp_path / "gram.py"]
+    environment = os.environ | {"PYTHONPATH": str(CHECKOUT), "NUMBA_DISABLE_JIT": "0"}
+    printed = [subprocess.check_output(command, env=environment, text=True) for _ in range(2)]
+    assert printed == ["12.0 True\n", "12.0 False\n"]
