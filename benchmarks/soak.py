@@ -72,7 +72,7 @@ class Soak:
         try:
             for fault in self._rng.choices(list(kinds), list(kinds.values()), k=faults):
                 wait_until(lambda driver=driver: self._working(watch) or not driver.is_alive())
-                time.sleep(self._rng.uniform(0, 2))
+                time.sleep(self._rng.uniform(0, 2 if struck else 0.2))  # some solves are short
                 if not driver.is_alive():
                     break
                 if fault == "kill the driver":
