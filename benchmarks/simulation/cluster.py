@@ -56,6 +56,7 @@ def simulate(
     with ExitStack() as stack:
         for name, replacement in {
             "workers.clock.time": timeline,
+            "workers.clock.COMPILING.seconds": 0.0,  # else the clock would start below zero
             "workers.loop.memory.resident_bytes": int,
             "workers.loop.memory.free_bytes": lambda: math.inf,
             "scheduler.ledger.subcoordinator.concatenate": Batch.joined,

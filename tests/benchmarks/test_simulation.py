@@ -66,7 +66,9 @@ def test_sub_coordinators_lift_the_ceiling_of_a_slow_relay():
     assert grouped.efficiency > flat.efficiency + 0.05
 
 
-def test_reading_the_pools_costs_the_workers_time():
+@pytest.mark.parametrize("compiled_for", [0.0, 1000.0])
+def test_reading_the_pools_costs_the_workers_time(compiled_for, monkeypatch):
+    monkeypatch.setattr("workers.clock.COMPILING.seconds", compiled_for)
     plain = full_tree(5, 0.4)
     sharing = replace(plain, published_rate=1e4, absorbing_seconds=1e-6)
     runs = [simulate(tree, FREE, workers=16, nodes=2000) for tree in (plain, sharing)]
