@@ -99,6 +99,19 @@ def test_no_process_outlives_a_killed_driver_and_another_solve_goes_on(tmp_path,
     assert "lost" not in caplog.text and "alone" not in caplog.text
 
 
+# The lean start's raylet ends at once. To kill it instead would be a race with its start.
+FAILING_NODE = """
+import os, pathlib, shutil
+link = pathlib.Path.symlink_to
+def symlink_to(self, target, *others):
+    if self.name == "distbb-node":
+        pathlib.Path(os.path.dirname(__file__), "failed").touch()
+        target = shutil.which("false")
+    link(self, target, *others)
+pathlib.Path.symlink_to = symlink_to
+"""
+
+
 def test_a_ray_that_fails_to_start_is_tried_again_and_one_that_dies_is_done_without(
     tmp_path, monkeypatch, caplog
 ):
@@ -109,13 +122,16 @@ def test_a_ray_that_fails_to_start_is_tried_again_and_one_that_dies_is_done_with
 
     IDLE_RAY.end()
     monkeypatch.setenv("RAY_raylet_start_wait_time_s", "20")
-    search = Watched(tmp_path)
+    (site := tmp_path / "site").mkdir()
+    (site / "sitecustomize.py").write_text(FAILING_NODE)
+    monkeypatch.syspath_prepend(site)
+    (watched := tmp_path / "watched").mkdir()
+    search = Watched(watched)
     with ThreadPoolExecutor() as threads:
         solve = threads.submit(run, search, RunSettings(EXACT, workers=2, ray_delay=0))
         try:
-            wait_until(raylets)[0].kill()
             wait_until(lambda: search.workers() or "alone" in caplog.text)
-            assert search.workers()
+            assert search.workers() and (site / "failed").exists()
             wait_until(raylets)[0].kill()
             wait_until(lambda: "in this process alone" in caplog.text)
         finally:
