@@ -76,6 +76,9 @@ def by_clarabel(program: Program, time_limit: float) -> Outcome:
     return _outcome(program, str(solution.status), solution.x)
 
 
+BY_MODULE = {"piqp": by_piqp, "clarabel": by_clarabel}
+
+
 def _outcome(program: Program, word: str, x: ArrayLike) -> Outcome:
     status = _STATUSES.get(word, "unproven")
     return status, program.objective(np.array(x)) if status == "optimal" else None

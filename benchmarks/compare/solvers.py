@@ -14,7 +14,6 @@ import distbb
 from benchmarks.compare import convex_peers
 from benchmarks.compare.instances import Instance
 from distbb.formats import write
-from distbb.program import Program
 from distbb.program.checking import check_point
 from distbb.solving.loading import load
 from workers.tolerances import Gap
@@ -145,16 +144,15 @@ def solve_with_gurobi(instance: Instance, settings: Settings) -> Answer:
         return Answer("skipped" if unlicensed else "refused", note=str(error))
 
 
-def solve_convex_qp(
-    peer: Callable[[Program, float], convex_peers.Outcome], instance: Instance, settings: Settings
-) -> Answer:
+def solve_convex_qp(peer: str, instance: Instance, settings: Settings) -> Answer:
     """These peers have no reader: distbb reads for them, and checks that the model fits."""
+    importlib.import_module(peer)  # off the clock
     began = time.monotonic()
     program = load(instance.path, distbb.Options(format=instance.format, sense=instance.sense))
     if not convex_peers.is_convex_qp(program):
         return Answer("skipped", note="it takes continuous convex QPs")
     reading = time.monotonic() - began
-    status, objective = peer(program, settings.time_limit)
+    status, objective = convex_peers.BY_MODULE[peer](program, settings.time_limit)
     seconds = time.monotonic() - began
     return Answer(status, objective, None, program.maximize, seconds, read_seconds=reading)
 
@@ -181,6 +179,6 @@ SOLVERS = {
     "distbb": Solver(solve_with_distbb, "distbb"),
     "scip": Solver(solve_with_scip, "pyscipopt", ("lp", "mps", "nl", "pip")),
     "gurobi": Solver(solve_with_gurobi, "gurobipy", ("lp", "mps")),
-    "piqp": Solver(partial(solve_convex_qp, convex_peers.by_piqp), "piqp"),
-    "clarabel": Solver(partial(solve_convex_qp, convex_peers.by_clarabel), "clarabel"),
+    "piqp": Solver(partial(solve_convex_qp, "piqp"), "piqp"),
+    "clarabel": Solver(partial(solve_convex_qp, "clarabel"), "clarabel"),
 }
